@@ -1,0 +1,1 @@
+"""Shortening a record without losing its damage."""

@@ -1,0 +1,90 @@
+"""What can go wrong, and the exit status that the command line gives it."""
+
+import difflib
+import importlib
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from types import ModuleType
+
+
+class RigdriveError(Exception):
+    """A fault with a message that a user can act on."""
+
+    exit_status = 2
+
+
+class InputError(RigdriveError, ValueError):
+    """A file, a setting or a combination of them is wrong."""
+
+
+class LimitError(RigdriveError):
+    """A rig limit or a guarantee stops the work."""
+
+    exit_status = 3
+
+
+class RigError(RigdriveError):
+    """The rig, or the program that stands for it, failed."""
+
+    exit_status = 1
+
+
+class RigdriveWarning(UserWarning):
+    """The work goes on, but the user should know."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, RigdriveWarning, stacklevel=3)
+
+
+@contextmanager
+def concerning(subject: object) -> Iterator[None]:
+    """Put the name of a file or a stage in front of any of our errors raised inside."""
+    try:
+        yield
+    except RigdriveError as error:
+        if not str(subject) or str(error).startswith(f"{subject}: "):
+            raise
+        raise type(error)(f"{subject}: {error}") from error
+
+
+def quoted(names: Iterable[object], most: int = 12) -> str:
+    listed = [f"'{name}'" for name in names]
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    by_lower_case = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.75)
+    return f" (did you mean '{by_lower_case[close[0]]}'?)" if close else ""
+
+
+def require_choice(what: str, value: str, choices: Iterable[str]) -> None:
+    choices = list(choices)
+    if value not in choices:
+        raise InputError(f"{what} '{value}' is unknown; use one of {quoted(choices, most=30)}")
+
+
+def require_positive(what: str, value: float | None) -> None:
+    """None passes: it stands for an option that was not given."""
+    if value is not None and not (math.isfinite(value) and value > 0):
+        raise InputError(f"{what} must be a number above zero, not {value:g}")
+
+
+def require_between(what: str, value: float | None, low: float, high: float = math.inf) -> None:
+    """The ends are allowed, and so is None."""
+    if value is not None and not (math.isfinite(value) and low <= value <= high):
+        allowed = f"be at least {low:g}" if math.isinf(high) else f"lie between {low:g} and {high:g}"
+        raise InputError(f"{what} must {allowed}, not {value:g}")
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"this needs the package '{module}'; install it with `pip install {module}`, "
+            f'or with `pip install ".[{extra}]"` in the rigdrive folder'
+        ) from error

@@ -1,0 +1,1 @@
+"""Rainflow, damage, S-N curves, projections and mileage."""

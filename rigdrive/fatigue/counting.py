@@ -1,0 +1,106 @@
+"""Counting whole records of any size, and adding several up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from rigdrive.errors import InputError, require_between
+from rigdrive.fatigue.matrix import RainflowMatrix, rainflow_matrix
+from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, Counter, Cycles, require_slope
+from rigdrive.fatigue.sn_curve import Curves, SNCurve, curves_for
+from rigdrive.parallel import parallel_map
+from rigdrive.signals.history import Array, TimeHistory
+from rigdrive.signals.stream import Stream
+from rigdrive.tables import CHANNEL, UNIT, Column, Table
+
+
+@dataclass
+class _Tally:
+    slope: float
+    curve: SNCurve | None
+    matrix: RainflowMatrix | None
+    limits: tuple[float, float]
+    sums: dict[str, float] = field(default_factory=lambda: {"cycles": 0.0, "pseudo_damage": 0.0, "max_range": 0.0})
+
+    def add(self, cycles: Cycles) -> None:
+        self.sums["cycles"] += float(cycles.count.sum())
+        self.sums["pseudo_damage"] += cycles.pseudo_damage(self.slope)
+        self.sums["max_range"] = max(self.sums["max_range"], float(cycles.range.max(initial=0)))
+        if self.curve:
+            self.sums["damage"] = self.sums.get("damage", 0.0) + self.curve.damage(cycles.amplitude, cycles.count)
+        if self.matrix:
+            more = rainflow_matrix(cycles, self.matrix.kind, len(self.matrix.counts), self.limits)
+            self.matrix = replace(more, counts=self.matrix.counts + more.counts)
+
+
+@dataclass(frozen=True)
+class RainflowSummary:
+    """`channels` has one row for each channel, with the keys of the JSON output. `matrices` go by channel name."""
+
+    channels: list[dict[str, Any]]
+    matrices: dict[str, RainflowMatrix]
+    settings: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**self.settings, "channels": self.channels}
+
+    def tables(self) -> list[Table]:
+        columns = [CHANNEL, UNIT, Column("cycles", "Cycles", style=".1f"), Column("max_range", "Largest range")]
+        columns.append(Column("pseudo_damage", "Pseudo-damage", f"unit^{self.settings['slope']:g}", ".4e"))
+        extra = {"damage": "Miner damage", "life_repeats": "Life in repeats", "damage_per_km": "Damage per km", "life_km": "Life in km"}
+        columns += [Column(key, title) for key, title in extra.items() if key in self.channels[0]]
+        title = f"Rainflow count: residue {self.settings['residue']}, pseudo-damage from amplitudes"
+        return [Table(title, columns, self.channels)]
+
+
+def count_records(
+    records: Sequence[TimeHistory | Stream], *, slope: float = DEFAULT_SLOPE, residue: str = "half", gate: float = 0.0,
+    curves: Curves | None = None, km: float | None = None, matrix: str | None = None, classes: int = 64,
+) -> RainflowSummary:  # fmt: skip
+    """Count each record on its own and add the results, matching channels by name and unit.
+
+    `gate` is a share of each channel's range. `matrix` is "range-mean" or "from-to". With S-N `curves`, Miner's
+    damage and the life are added, also per distance if the records cover `km` together.
+    """
+    require_slope(slope)
+    require_between("the gate", gate, 0, 1)
+    require_between("--km", km, 1e-9)
+    if not records:
+        raise InputError("there is nothing to count; give at least one record")
+    first = Stream.of(records[0])
+    streams = [Stream.of(record).matched(first.names, first.units) for record in records]
+    limits = _limits(streams) if gate or matrix else np.zeros((len(first.names), 2))
+    nothing = Counter(residue).feed(np.empty(0))
+    tallies = [
+        _Tally(slope, curve, rainflow_matrix(nothing, matrix, classes, (low, high)) if matrix else None, (low, high))
+        for curve, (low, high) in zip(curves_for(curves, first.names, first.units), limits, strict=True)
+    ]
+    for stream in streams:
+        counters = [Counter(residue, gate * (high - low)) for low, high in limits]
+        for start, block in stream.blocks("Counting"):
+            last = start + block.shape[1] == stream.samples
+            work = [(*channel, last) for channel in zip(tallies, counters, block, strict=True)]
+            parallel_map(lambda item: item[0].add(item[1].feed(item[2], item[3])), work)
+    rows = [
+        {"name": name, "unit": unit, **tally.sums, **life(tally.sums.get("damage"), km)}
+        for name, unit, tally in zip(first.names, first.units, tallies, strict=True)
+    ]
+    matrices = {name: tally.matrix for name, tally in zip(first.names, tallies, strict=True) if tally.matrix}
+    seconds = sum(stream.duration for stream in streams)
+    return RainflowSummary(rows, matrices, {"slope": slope, "residue": residue, "gate": gate, "duration": seconds, "km": km})
+
+
+def life(damage: float | None, km: float | None) -> dict[str, float | None]:
+    """What Miner's `damage` of one pass over `km` means for the life. No damage gives no life, not an endless one."""
+    if damage is None:
+        return {}
+    repeats = 1 / damage if damage else None
+    by_distance = {"damage_per_km": damage / km, "life_km": repeats and km * repeats} if km else {}
+    return {"life_repeats": repeats, **by_distance}
+
+
+def _limits(streams: Sequence[Stream]) -> Array:
+    blocks = [(block.min(axis=1), block.max(axis=1)) for stream in streams for _, block in stream.blocks("Finding the extremes")]
+    return np.column_stack([np.min(blocks, axis=(0, 1)), np.max(blocks, axis=(0, 1))])

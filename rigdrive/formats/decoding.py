@@ -1,0 +1,72 @@
+"""From bytes to text: the one place that decides on an encoding."""
+
+import codecs
+import re
+
+from rigdrive.errors import InputError, warn
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+_WESTERN = re.compile(r"[àáâãäåçèéêëìíîïñòóôõöøùúûüßœÄÖÜÉÈÀÇÑÅØ°µ²³±·‰€–—„“”‘’§×©®…\xa0]{1,2}")
+_COMMON_IN = {
+    "gb18030": lambda text: all(b"\xa1" <= letter.encode("gb2312", "replace") < b"\xd8" for letter in text),
+    "cp932": lambda text: all("\u3000" <= letter <= "\u9fff" or letter in "°μ℃（）" for letter in text),
+    "cp1251": lambda text: len(re.findall("[А-яёЁ]", text)) >= max(3, 0.8 * len(text)),
+}
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:2000]
+    for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
+        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 8:
+            return encoding
+    return None
+
+
+def _code_page(content: bytes) -> tuple[str, bool]:
+    """The likeliest code page, and whether it is sure. Numbers read alike in all of them."""
+    head = content[: 1 << 16]
+    head = head[: head.rfind(b"\n") + 1] or head
+    if all(_WESTERN.fullmatch(run) for run in re.findall(r"[^\0-\x7f]+", head.decode("cp1252", "replace"))):
+        return "cp1252", True
+    for encoding, is_common in _COMMON_IN.items():
+        if is_common(re.sub(r"[\0-\x7f]", "", head.decode(encoding, "replace"))):
+            return encoding, False
+    return "cp1252", False
+
+
+def _decode_as(content: bytes, encoding: str) -> str:
+    try:
+        return content.decode(encoding)
+    except LookupError as error:
+        raise InputError(f"the encoding '{encoding}' is unknown; give --encoding a name such as cp1252") from error
+    except UnicodeError as error:
+        raise InputError(f"it is no valid {encoding} text; check the file, or name its --encoding") from error
+
+
+def decode_text(content: bytes, source: str, encoding: str | None = None) -> str:
+    """Follow the user, then a byte-order mark, then UTF-8, then a code page, with a warning where that is a guess."""
+    if encoding := encoding or _marked_encoding(content):
+        return _decode_as(content, encoding).lstrip("\ufeff")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        encoding, sure = _code_page(content)
+    if not sure:
+        warn(f"{source}: it is not UTF-8 and is read as {encoding}; if names look wrong, give its --encoding")
+    return content.decode(encoding, "replace")
+
+
+def decode_label(content: bytes, encoding: str | None = None) -> str:
+    """A name or a unit inside a binary file."""
+    if encoding:
+        return _decode_as(content, encoding)
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode(_code_page(content)[0], "replace")

@@ -1,0 +1,123 @@
+"""Our own HDF5 files: the frame that all kinds share, and the time history."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rigdrive.errors import InputError, RigdriveError, concerning, require_positive
+from rigdrive.formats.limits import require_channel_count, require_room_for
+from rigdrive.signals.history import Array, Provenance, TimeHistory
+from rigdrive.signals.stream import Stream
+from rigdrive.storage import PathLike, require_file, require_version, to_json
+from rigdrive.version import __version__
+
+HISTORY, HISTORY_VERSION = "rigdrive history", 1
+_CHUNK_SAMPLES = 1 << 15
+
+
+@contextmanager
+def opened(path: PathLike) -> Iterator[Any]:
+    """Open for reading. Whatever h5py finds wrong inside becomes one clear message."""
+    import h5py
+
+    path = require_file(path)
+    with concerning(path):
+        try:
+            # Locks fail on many network drives, and our writes are atomic.
+            with h5py.File(path, "r", locking=False) as file:
+                yield file
+        except RigdriveError:
+            raise
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"it is no whole HDF5 file of the expected kind ({error}); copy or write it again") from error
+
+
+def kind_of(file: Any) -> str:
+    kind = file.attrs.get("format", "")
+    return kind if isinstance(kind, str) and kind.startswith("rigdrive ") else ""
+
+
+def require_kind(file: Any, kind: str, newest: int) -> None:
+    if kind_of(file) != kind:
+        found = f"a {kind_of(file)}" if kind_of(file) else "another program's data"
+        raise InputError(f"it holds {found}, but a {kind} is needed here; check the order of the files")
+    require_version(file.filename, file.attrs["format_version"], newest)
+
+
+@contextmanager
+def created(path: Path, kind: str, version: int, provenance: Provenance) -> Iterator[Any]:
+    import io
+
+    import h5py
+
+    # HDF5 cannot recover from a full disk, so Python does the writing.
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
+        file.attrs.update(format=kind, format_version=version, rigdrive_version=__version__)
+        file["provenance"] = to_json(provenance, indent=None)
+        yield file
+    path.write_bytes(image.getbuffer())
+
+
+def put_texts(file: Any, **lists: Sequence[str]) -> None:
+    import h5py
+
+    for key, texts in lists.items():
+        file.create_dataset(key, data=list(texts), dtype=h5py.string_dtype())
+
+
+def get_texts(file: Any, key: str) -> tuple[str, ...]:
+    return tuple(file[key].asstr()[()])
+
+
+def get_array(file: Any, key: str) -> Array:
+    require_room_for(file[key].size)
+    return np.asarray(file[key][()])
+
+
+def get_provenance(file: Any) -> Provenance:
+    return tuple(json.loads(file["provenance"][()]))
+
+
+def write_history(history: TimeHistory, path: Path) -> None:
+    with created(path, HISTORY, HISTORY_VERSION, history.provenance) as file:
+        file.attrs["sample_rate"] = history.sample_rate
+        file.create_dataset("data", data=history.data, chunks=(1, min(history.samples, _CHUNK_SAMPLES)), fletcher32=True)
+        put_texts(file, names=history.names, units=history.units)
+        if history.full_scales:
+            file["full_scales"] = history.full_scales
+
+
+def open_history(path: Path) -> Stream:
+    def read(start: int, stop: int) -> Array:
+        with opened(path) as file:
+            return np.asarray(file["data"][:, start:stop], dtype=float)
+
+    with opened(path) as file:
+        require_kind(file, HISTORY, HISTORY_VERSION)
+        (channels, samples), rate = file["data"].shape, float(file.attrs["sample_rate"])
+        require_channel_count(channels)
+        require_positive("its sample_rate", rate)
+        require_stored(file["data"])
+        names, units = get_texts(file, "names"), get_texts(file, "units")
+        if not channels == len(names) == len(units):
+            raise InputError("its names and units do not match its data; write it again")
+        scales = tuple(map(float, file["full_scales"][()])) if "full_scales" in file else None
+        return Stream(names, units, rate, samples, read, scales, get_provenance(file))
+
+
+def require_stored(dataset: Any) -> None:
+    """HDF5 gives zeros for chunks that were never written, and those would be invented samples."""
+    if dataset.is_virtual or dataset.external:
+        raise InputError(f"the dataset '{dataset.name}' lies in other files; export it into one")
+    if dataset.chunks:
+        needed = np.prod([-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)], dtype=float)
+        complete = dataset.id.get_num_chunks() >= needed
+    else:
+        complete = dataset.id.get_storage_size() >= dataset.nbytes
+    if not complete:
+        raise InputError(f"the dataset '{dataset.name}' promises more samples than the file holds; write it again")

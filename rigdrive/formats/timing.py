@@ -1,0 +1,143 @@
+"""From printed or stored times to one sample rate."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from rigdrive.errors import InputError
+from rigdrive.signals.history import Array
+
+_TIME_WORDS = "time|t|zeit|temps|tiempo|tempo|tid|tijd|czas|timestamp|date|datum|datetime|uhrzeit|时间|時間|время"
+_TIME_NAME = re.compile(
+    rf"((elapsed|rel|relative|abs|absolute|test|run|running|total|date|sample)[ _.]?)?({_TIME_WORDS})"
+    r"([ _]?(stamps?|elapsed|vector|axis|base))?([ _/]+(in )?(?P<unit>[a-zµμ]+))?|(?P<bare>seconds?|secs?|millis|ms)",
+    re.IGNORECASE,
+)
+_TIME_UNITS = {
+    "s": "s|secs?|seconds?|sek|sekunden|秒", "ms": "ms|msecs?|millis|milliseconds?", "us": "[uµμ]s|usec|microseconds?",
+    "ns": "ns|nanoseconds?", "min": "min|minutes?", "h": "h|hrs?|hours?",
+}  # fmt: skip
+# Loggers that stamp each sample scatter by a little; this share of a step still counts as even.
+_JITTER = 0.2
+_CLOCK_DRIFT = 1.5e-6
+
+
+def time_unit_of(unit: str) -> str | None:
+    return next((key for key, words in _TIME_UNITS.items() if re.fullmatch(words, unit.strip(), re.IGNORECASE)), None)
+
+
+def named_as_time(name: str, unit: str) -> tuple[bool, str | None]:
+    """Whether the labels say that this column is the time, and in which unit."""
+    match = _TIME_NAME.fullmatch(name.strip())
+    stated = unit or (match and (match["unit"] or match["bare"])) or ""
+    if time_unit_of(stated):
+        return bool(match or re.search(r"time|zeit", name, re.IGNORECASE)), time_unit_of(stated)
+    return bool(match) and not stated, None
+
+
+def _simple_rates(rate: float) -> Iterator[float]:
+    """Rates near `rate`, the ones that people choose first."""
+    for digits in range(1, 13):
+        if digits == 3:
+            yield from (2.0 ** round(math.log2(rate * tens)) / tens for tens in (1, 10, 100))
+        yield float(f"{rate:.{digits}g}")
+        yield float(f"{1 / float(f'{1 / rate:.{digits}g}'):.15g}")
+
+
+def rate_from_step(step: str, digits: int) -> float:
+    """The rate behind a printed time step that was rounded to at least `digits` significant digits.
+
+    >>> rate_from_step("4.882812E-03", 7), rate_from_step("4.882813E-03", 7), rate_from_step("0.004", 7)
+    (204.8, 204.8, 250.0)
+    """
+    value = float(step)
+    if not 1e-12 < value < 1e12:
+        raise InputError(f"its time step of {step} s is impossible; export the file again")
+    printed = len(Decimal(step).as_tuple().digits)
+    slack = 0.51 * 10.0 ** (math.floor(math.log10(value)) + 1 - max(digits, min(printed, 7)))
+    return next((rate for rate in _simple_rates(1 / value) if abs(1 / rate - value) <= slack), 1 / value)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """`rate` fits the times; `grid` holds each sample's place on it if some are missing."""
+
+    rate: float
+    even: bool
+    grid: Array | None = None
+    uncertainty: float = 0.0
+
+
+def _resolution(time: Array) -> float:
+    """The last printed digit of the largest times, or the spacing of their number type."""
+    largest = time[-500:] if abs(time[-1]) >= abs(time[0]) else time[:500]
+    spacing = float(np.spacing(np.abs(largest).max()))
+    for power in range(3, -10, -1):
+        digit, values = 10.0**power, largest.astype(float)
+        if digit > 20 * spacing and np.abs(values - np.rint(values / digit) * digit).max() <= 2 * spacing + 1e-6 * digit:
+            return digit
+    return 2 * spacing
+
+
+def _fit(time: Array, places: Array, resolution: float, hint: float | None) -> Timing | None:
+    """The simplest rate that puts every time at its place, within rounding and jitter."""
+    centred = places - places.mean()
+    step = float(centred @ time / (centred @ centred))
+    scatter = float(np.ptp(time - step * places))
+    if scatter > max(1.5 * resolution, _JITTER * step):
+        return None
+    exact = scatter <= 1e-6 * step
+    allowed = 2 * scatter + 1e-9 * step if exact else max(min(1.001 * resolution, 3 * scatter), 1.05 * scatter)
+    if hint and np.ptp(time - places / hint) <= max(allowed, 1.001 * min(resolution, 1e9 if not exact else step / 4)):
+        return Timing(hint, True)
+    for rate in _simple_rates(1 / step):
+        is_drift = abs(rate * step - 1) < _CLOCK_DRIFT and float(f"{rate:.4g}") == rate
+        if is_drift or (abs(1 / rate - step) * places[-1] <= 2 * allowed and np.ptp(time - places / rate) <= allowed):
+            return Timing(rate, True, uncertainty=0.0 if exact else allowed / time[-1])
+    return Timing(1 / step, True, uncertainty=allowed / time[-1])
+
+
+def analyse_time(time: Array, seconds_per_unit: float = 1.0, hint: float | None = None) -> Timing:
+    """Tell even sampling, rounded in print, from gaps and from uneven time. `hint` is a rate that the user gave."""
+    if len(time) < 2:
+        raise InputError("it has only one sample, which gives no sample rate; state one with --rate")
+    if not np.isfinite(time).all():
+        raise InputError(
+            f"the time is missing in data row {np.flatnonzero(~np.isfinite(time))[0] + 1}; "
+            "mend the file, or ignore its times with --time-column none --rate HZ"
+        )
+    resolution = _resolution(time if time.dtype.kind == "f" else time.astype(float)) * seconds_per_unit
+    with np.errstate(over="ignore", invalid="ignore"):
+        elapsed = (time.astype(float) - float(time[0])) * seconds_per_unit
+        steps = np.diff(elapsed)
+    if not (steps >= 0).all() or not 1e-12 < elapsed[-1] < 1e15:
+        raise InputError(
+            f"the time does not move forward at data row {np.argmin(steps > 0 if (steps >= 0).all() else steps >= 0) + 2}; "
+            "sort or split the file, or ignore its times with --time-column none --rate HZ"
+        )
+    usual = float(np.median(steps))
+    odd = np.count_nonzero(np.abs(steps - usual) > 0.6 * usual)
+    # A few long steps are lost samples, although rounding a slightly lower rate would print the same.
+    if odd == 0 or odd >= max(3, 0.015 * len(steps)) or hint:
+        timing = _fit(elapsed, np.arange(len(time), dtype=float), resolution, hint)
+        if timing and (odd == 0 or odd >= max(3, 0.015 * len(steps)) or timing.rate == hint):
+            return timing
+    if usual > 0:
+        strides = np.rint(steps / steps[np.abs(steps - usual) <= 0.6 * usual].mean()) if odd < len(steps) else steps * 0
+        places = np.concatenate([[0], np.cumsum(strides)])
+        if strides.min() >= 1 and odd and (timing := _fit(elapsed, places, resolution, hint)):
+            return Timing(timing.rate, True, places.astype(np.int64), timing.uncertainty)
+    return Timing(len(steps) / elapsed[-1], False)
+
+
+def looks_like_time(values: Array) -> bool:
+    """Whether an unlabelled column climbs steadily, as no load does."""
+    if len(values) < 3 or not np.isfinite(values).all() or np.abs(values).max() > 1e19:
+        return False
+    steps = np.diff(values.astype(float))
+    usual = np.median(steps)
+    return bool(steps.min() >= 0 and usual > 0 and np.mean(np.abs(steps - usual) <= 1.01 * usual) > 0.9)

@@ -1,0 +1,59 @@
+"""Excel workbooks, through openpyxl. A sheet goes through the text reader, so both follow the same rules."""
+
+import datetime
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rigdrive.errors import InputError, import_extra, quoted
+from rigdrive.formats.options import ReadOptions
+from rigdrive.formats.raw import RawChannel
+from rigdrive.formats.selection import clean_label
+from rigdrive.formats.text import table_channels
+
+# Sheets with fewer numbers than this beside a fuller one are covers and notes.
+_FEW_NUMBERS = 0.1
+
+
+def read_xlsx(path: Path, options: ReadOptions) -> list[RawChannel]:
+    return table_channels(sheet_lines(path, options.sheet), replace(options, separator="tab"), str(path))
+
+
+def sheet_lines(path: Path, wanted: str | None) -> list[str]:
+    """The rows of the wanted sheet, or of the only one with data, as tab-separated text."""
+    openpyxl = import_extra("openpyxl", "xlsx")
+    with warnings.catch_warnings(), path.open("rb") as file:
+        warnings.simplefilter("ignore")
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        if wanted is not None and wanted not in book.sheetnames:
+            raise InputError(f"it has no sheet '{wanted}'; give --sheet one of {quoted(book.sheetnames)}")
+        sheets = {}
+        for sheet in book.worksheets:
+            if wanted in (None, sheet.title):
+                sheet.reset_dimensions()
+                sheets[sheet.title] = list(sheet.iter_rows(values_only=True))
+    digits = {title: sum(_has_digit(cell) for row in rows for cell in row) for title, rows in sheets.items()}
+    full = [title for title, count in digits.items() if count > _FEW_NUMBERS * max(digits.values())]
+    if len(full) > 1:
+        raise InputError(f"the sheets {quoted(full)} all hold numbers; pick one with --sheet")
+    rows = sheets[full[0]] if full else []
+    width = max(map(len, rows), default=0)
+    return ["\t".join(map(_cell_text, row)) + "\t" * (width - max(len(row), 1)) for row in rows]
+
+
+def _has_digit(cell: Any) -> bool:
+    return cell is not None and (not isinstance(cell, str) or cell.strip(" +-")[:1].isdigit())
+
+
+def _cell_text(cell: Any) -> str:
+    if isinstance(cell, datetime.datetime | datetime.time):
+        return cell.isoformat(timespec="microseconds")
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    if isinstance(cell, str):
+        text = clean_label(cell)
+        return '"' + text.replace('"', '""') + '"' if '"' in text else text
+    # Seventeen digits cannot be taken for a number with a thousands mark.
+    return "" if cell is None else f"{cell:.16e}" if isinstance(cell, float) else str(cell)

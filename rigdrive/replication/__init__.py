@@ -1,0 +1,1 @@
+"""Noise, frequency response, and the iteration with its saved state."""

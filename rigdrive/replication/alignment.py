@@ -1,0 +1,57 @@
+"""Finding where a recording lies in time, as recorders are not triggered by the drive."""
+
+import numpy as np
+
+from rigdrive.signals.fft import fast_length, irfft, rfft
+from rigdrive.signals.history import Array
+
+
+def _whitened(data: Array, length: int, strength: float) -> Array:
+    """Spectra with their broad shape flattened, which sharpens a correlation's peak."""
+    from scipy.ndimage import uniform_filter1d
+
+    spectra = rfft(data - data.mean(axis=1, keepdims=True), length)
+    power = uniform_filter1d(np.abs(spectra) ** 2, max(3, spectra.shape[1] // 200), axis=1)
+    spectra /= (np.maximum(power, 0) + 1e-6 * power.max(axis=1, keepdims=True) + 1e-300) ** (strength / 2)
+    return spectra / np.maximum(np.linalg.norm(spectra, axis=1, keepdims=True), 1e-300)
+
+
+def _signed(place: int, recording_samples: int, length: int) -> int:
+    return place if place < recording_samples else place - length
+
+
+def bulk_lag(drive: Array, response: Array) -> int:
+    """The whole samples by which the response follows the drive, with no model of the rig."""
+    length = fast_length(drive.shape[1] + response.shape[1])
+    responses, energy = _whitened(response, length, 1), np.zeros(length)
+    for spectrum in _whitened(drive, length, 1):
+        energy += np.sum(irfft(responses * spectrum.conj(), length) ** 2, axis=0)
+    return _signed(int(energy.argmax()), response.shape[1], length)
+
+
+def fine_lag(expected: Array, recording: Array) -> float:
+    """The samples, with their fraction, by which the recording follows what was expected.
+
+    Channels count by their squared correlation, so that one with a flipped sign does not spoil the answer.
+    """
+    from scipy.optimize import minimize_scalar
+
+    length = fast_length(expected.shape[1] + recording.shape[1])
+    cross = _whitened(recording, length, 0.7) * _whitened(expected, length, 0.7).conj()
+    whole = _signed(int(np.sum(irfft(cross, length) ** 2, axis=0).argmax()), recording.shape[1], length)
+    turns = 2j * np.pi * np.arange(cross.shape[1]) / length
+    summed = (cross @ np.exp(turns * whole)).real @ cross
+    best = minimize_scalar(lambda lag: -(summed @ np.exp(turns * lag)).real, bounds=(whole - 1, whole + 1), options={"xatol": 1e-3})
+    return float(best.x)
+
+
+def shifted(recording: Array, lag: float, samples: int) -> Array:
+    """`samples` of the recording from `lag` on. Its first and last value are held beyond its ends."""
+    whole, margin = round(lag), 256
+    places = np.clip(np.arange(whole - margin, whole + samples + margin), 0, recording.shape[1] - 1)
+    piece = recording[:, places]
+    if abs(lag - whole) > 1e-9:
+        length = fast_length(piece.shape[1])
+        line = np.linspace(piece[:, 0], piece[:, -1], piece.shape[1], axis=1)
+        piece = line + irfft(rfft(piece - line, length) * np.exp(2j * np.pi * np.fft.rfftfreq(length) * (lag - whole)), length, piece.shape[1])
+    return piece[:, margin:-margin]

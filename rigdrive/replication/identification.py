@@ -1,0 +1,223 @@
+"""`identify`: from drive and response pairs to an FRF, with its checks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rigdrive import progress
+from rigdrive.errors import InputError, concerning, quoted, require_between, require_choice, warn
+from rigdrive.replication.alignment import bulk_lag, fine_lag, shifted
+from rigdrive.replication.estimators import ESTIMATORS, Pair, Spectra
+from rigdrive.replication.frf import FRF
+from rigdrive.replication.recordings import clipped_channels
+from rigdrive.rigs.profile import Profile
+from rigdrive.signals.band import Band, in_band
+from rigdrive.signals.history import Array, TimeHistory, joint_provenance, require_rate
+from rigdrive.signals.psd import power_density
+from rigdrive.storage import step
+
+Recorded = Sequence[tuple[TimeHistory, TimeHistory]]
+_SHORTEST_SEGMENT = 32
+_FITTED_SHARE = 0.8
+# A response that is longer than its drive and later than this was not started with it.
+_LONGEST_RIG_DELAY_SECONDS = 0.25
+_FRAME = 1024
+
+
+def identify(
+    pairs: Recorded, profile: Profile | None = None, *, estimator: str = "h1", segment: int | None = None,
+    band: Band | None = None, periodic: bool = False, checks: Recorded = (),
+) -> FRF:  # fmt: skip
+    """Estimate the FRF from (drive, response) pairs, in which all actuators or one at a time may move.
+
+    Without a `segment` length, the one is taken that best predicts data held out of the fit; that error is kept in
+    `settings["prediction_error"]`. Pairs in `checks` are only predicted. With `periodic`, each record holds whole
+    periods of `segment` samples in the steady state, or is one such period.
+    """
+    require_choice("the estimator", estimator, ESTIMATORS)
+    require_between("--segment", segment, _SHORTEST_SEGMENT)
+    if not pairs:
+        raise InputError("give at least one --drive with its --response")
+    blank = _labels(pairs[0], profile)
+    if estimator == "h2" and len(blank.response_names) < len(blank.drive_names):
+        raise InputError("H2 needs at least as many responses as drives; use --estimator h1 or hv")
+    raw = [_arrays(pair, blank) for pair in pairs]
+    _require_live(raw, pairs, blank)
+    band = band or (profile.band if profile else _excited_band(raw, blank.sample_rate))
+    if not 0 < band[0] < band[1] <= blank.sample_rate / 2:
+        raise InputError(f"--band must rise from above 0 to at most half the sample rate, {blank.sample_rate / 2:g} Hz")
+    with progress.task("Identifying"):
+        aligned, delay, lags = (raw, 0, [0.0] * len(raw)) if periodic else _aligned(raw, pairs, blank, band)
+        with concerning(", ".join(dict.fromkeys(drive.source for drive, _ in pairs if drive.source))):
+            segments = _candidates(aligned, blank, band, segment, delay, periodic)
+            _require_independent(aligned, blank, band, segments[0], periodic)
+        fit, held_out = _split(aligned, periodic)
+        errors = {n: _prediction_error(_estimated(fit, blank, n, estimator, periodic), held_out, band, periodic) for n in segments if fit}
+        score = {n: np.sqrt(np.mean(error**2)) for n, error in errors.items()}
+        # Of two lengths that predict alike, the longer resolves the band's low end better.
+        chosen = max(n for n in score if score[n] <= 1.02 * min(score.values())) if score else segments[-1]
+        frf = _estimated(aligned, blank, chosen, estimator, periodic)
+        error, basis = errors.get(chosen), "held out"
+        if checks:
+            error, basis = _prediction_error(frf, [_against(frf, _arrays(pair, blank), periodic) for pair in checks], band, periodic), "other files"
+    settings = {
+        "estimator": estimator, "segment": chosen, "band": list(band), "periodic": periodic, "averages": frf.settings["averages"],
+        "lags": [lag / blank.sample_rate for lag in lags], "prediction_data": basis,
+        "prediction_error": None if error is None else dict(zip(blank.response_names, error.tolist(), strict=True)),
+    }  # fmt: skip
+    inputs = joint_provenance(*(history.provenance for pair in (*pairs, *checks) for history in pair))
+    matrix = frf.matrix * np.exp(-2j * np.pi * frf.frequency * delay / blank.sample_rate)[:, None, None]
+    frf = replace(frf, matrix=matrix, settings=settings, provenance=(*inputs, step("identify", estimator=estimator, segment=chosen, band=band)))
+    _require_related(frf, pairs)
+    return frf
+
+
+def _labels(pair: tuple[TimeHistory, TimeHistory], profile: Profile | None) -> FRF:
+    """An FRF of zeros that carries the channels and the rate."""
+    drive, response = pair
+    labels = (drive.names, drive.units, response.names, response.units)
+    if profile:
+        require_rate(drive, profile.sample_rate, f"the rig '{profile.name}'")
+        labels = (profile.drive_names, profile.drive_units, profile.response_names, profile.response_units)
+    shape = (4, len(labels[2]), len(labels[0]))
+    return FRF(np.arange(4.0), np.zeros(shape, complex), np.zeros(shape[:2]), drive.sample_rate, *labels)
+
+
+def _arrays(pair: tuple[TimeHistory, TimeHistory], blank: FRF) -> Pair:
+    drive, response = pair
+    require_rate(drive, blank.sample_rate, "the first drive")
+    require_rate(response, blank.sample_rate, "its drive")
+    drive, response = drive.matched(blank.drive_names, blank.drive_units), response.matched(blank.response_names, blank.response_units)
+    if response.samples < 0.5 * drive.samples:
+        raise InputError(f"{response.source or 'a response'}: it lasts {response.duration:g} s and its drive {drive.duration:g} s; record the whole play")
+    for name in clipped_channels(response):
+        warn(f"{response.source or 'a response'}: channel '{name}' is clipped, which lowers its FRF; widen the recorder's range")
+    return drive.data - drive.data.mean(axis=1, keepdims=True), response.data - response.data.mean(axis=1, keepdims=True)
+
+
+def _require_live(raw: Sequence[Pair], pairs: Recorded, blank: FRF) -> None:
+    sides = (("drive", blank.drive_names, "play noise on every actuator"), ("response", blank.response_names, "check the sensor and its cable"))
+    for side, (kind, names, remedy) in enumerate(sides):
+        moves = np.any([np.ptp(pair[side], axis=1) > 0 for pair in raw], axis=0)
+        if not moves.all():
+            with concerning(", ".join(pair[side].source for pair in pairs if pair[side].source)):
+                raise InputError(f"the {kind} channel(s) {quoted(np.array(names)[~moves])} are dead, with no signal in any record; {remedy}")
+
+
+def _excited_band(raw: Sequence[Pair], sample_rate: float) -> Band:
+    """Where the drives are within 50 dB of their strongest line, less the outermost lines."""
+    segment = min(4096, *(max(drive.shape[1] // 2, 1) for drive, _ in raw))
+    spectra = [power_density(drive, sample_rate, segment) for drive, _ in raw]
+    density = np.sum([density for _, density in spectra], axis=0)
+    lines = spectra[0][0][(density > 1e-5 * density.max(axis=1, keepdims=True)).all(axis=0)]
+    if len(lines) < 8:
+        raise InputError("the drives share no band of frequencies; identify from noise, as `rigdrive noise` makes it")
+    return float(max(lines[2], 2 * lines[0])), float(0.9 * lines[-1])
+
+
+def _overlap(pair: Pair, lag: float) -> Pair:
+    drive, response = pair
+    start, stop = max(0, -round(lag)), min(drive.shape[1], response.shape[1] - round(lag))
+    return drive[:, start:stop], shifted(response, lag + start, max(stop - start, 0))
+
+
+def _against(frf: FRF, pair: Pair, periodic: bool) -> Pair:
+    return pair if periodic else _overlap(pair, fine_lag(frf.filter()(pair[0]), pair[1]))
+
+
+def _aligned(raw: Sequence[Pair], pairs: Recorded, blank: FRF, band: Band) -> tuple[list[Pair], int, list[float]]:
+    """Pairs without their lag, the delay in samples that belongs to the rig, and each recording's own lag."""
+    lags: list[float] = [bulk_lag(*pair) for pair in raw]
+    longest = _LONGEST_RIG_DELAY_SECONDS * blank.sample_rate
+    same_length = all(response.shape[1] <= drive.shape[1] + -drive.shape[1] % _FRAME for drive, response in raw)
+    if (same_length and np.ptp(lags) <= longest and min(lags) >= -longest) or (len(raw) == 1 and abs(lags[0]) <= longest):
+        delay = int(np.median(lags))
+        return [_overlap(pair, delay) for pair in raw], delay, [0.0] * len(raw)
+    complete = [n for n, (drive, _) in enumerate(raw) if drive.any(axis=1).all()]
+    if len(raw) > 1 and complete:
+        first = _overlap(raw[complete[0]], lags[complete[0]])
+        guide = _estimated([first], blank, _candidates([first], blank, band, None, 0, False)[-1] // 2, "h1", False).filter()
+        lags = [fine_lag(guide(drive), response) for drive, response in raw]
+    elif len(raw) > 1:
+        warn("the recordings are not triggered and each moves other actuators, so the delays between actuators are only estimated; add one run with all actuators")
+    return [_overlap(pair, lag) for pair, lag in zip(raw, lags, strict=True)], 0, lags
+
+
+def _candidates(pairs: Sequence[Pair], blank: FRF, band: Band, segment: int | None, delay: int, periodic: bool) -> list[int]:
+    """Segment lengths that leave enough averages, and that resolve the band's low end and the delay if they can."""
+    lengths, drives = np.array([drive.shape[1] for drive, _ in pairs]), len(blank.drive_names)
+
+    def averages(length: int) -> float:
+        return float(np.sum(lengths // length if periodic else np.where(lengths >= length, 2 * lengths / length - 1, 0)))
+
+    if periodic or segment:
+        segment = segment or int(lengths.min())
+        if periodic and any(drive.shape[1] % segment or response.shape[1] != drive.shape[1] for drive, response in pairs):
+            raise InputError(f"with --periodic, every drive and its response must hold the same whole number of periods of {segment} samples")
+        possible = [segment] if averages(segment) >= drives + (not periodic) else []
+    else:
+        possible = [2**n for n in range(5, 18) if averages(2**n) >= 2 * drives + 4 and 2**n <= _FITTED_SHARE * lengths.min()]
+    if not possible:
+        raise InputError(f"{lengths.sum()} samples give too few averages for {drives} drive(s); record longer, add pairs, or shorten --segment")
+    least = max(2 * blank.sample_rate / band[0], 8 * abs(delay))
+    return [length for length in possible if length >= least][:4] or possible[-2:]
+
+
+def _require_independent(pairs: Sequence[Pair], blank: FRF, band: Band, segment: int, periodic: bool) -> None:
+    frequency = np.fft.rfftfreq(segment, 1 / blank.sample_rate)
+    spectra = Spectra.of([(drive, drive[:0]) for drive, _ in pairs], segment, len(frequency), periodic)
+    inside = (frequency >= band[0]) & (frequency <= band[1])
+    if not inside.any():
+        raise InputError(f"no frequency line lies in the band; use a longer --segment than {segment}")
+    own_share = 1 / np.einsum("fii->fi", np.linalg.inv(spectra.drive_correlation[inside] + 1e-9 * np.eye(spectra.drives))).real
+    if (tied := np.median(own_share, axis=0) < 0.02).any():
+        raise InputError(
+            f"the drives {quoted(np.array(blank.drive_names)[tied])} are correlated, so their effects cannot be told apart; "
+            "play noise from `rigdrive noise`, or one actuator at a time"
+        )
+
+
+def _split(pairs: Sequence[Pair], periodic: bool) -> tuple[list[Pair], list[Pair]]:
+    """Data to fit, and data to predict: the end of each record, or the last of several periodic ones."""
+    if periodic:
+        return (list(pairs[:-1]), list(pairs[-1:])) if len(pairs) > len(pairs[0][0]) else ([], [])
+    cuts = [round(_FITTED_SHARE * drive.shape[1]) for drive, _ in pairs]
+    return [(drive[:, :cut], response[:, :cut]) for (drive, response), cut in zip(pairs, cuts, strict=True)], [
+        (drive, response[:, cut:]) for (drive, response), cut in zip(pairs, cuts, strict=True)
+    ]
+
+
+def _estimated(pairs: Sequence[Pair], blank: FRF, segment: int, estimator: str, periodic: bool) -> FRF:
+    frequency = np.fft.rfftfreq(segment, 1 / blank.sample_rate)
+    spectra = Spectra.of(pairs, segment, len(frequency), periodic)
+    matrix, coherence = spectra.estimate(estimator)
+    # Where a drive has nothing but its rounding, the ratio is noise.
+    excited = (spectra.drive_power > 1e-7 * spectra.drive_power.max(axis=0)).all(axis=1)
+    matrix[~excited], coherence[~excited] = 0, 0
+    matrix[0], coherence[0] = matrix[1].real, coherence[1]
+    return replace(blank, frequency=frequency, matrix=matrix, coherence=coherence, settings={"averages": spectra.averages})
+
+
+def _prediction_error(frf: FRF, pairs: Sequence[Pair], band: Band, periodic: bool) -> Array:
+    """Each channel's relative RMS error in the band. A response that is shorter than its drive is the end of it."""
+    squares, predict = np.zeros((2, len(frf.response_names))), frf.filter()
+    for drive, response in pairs:
+        margin = frf.reach * periodic
+        predicted = predict(np.pad(drive, ((0, 0), (margin, margin)), "wrap"))[:, margin : margin + drive.shape[1]]
+        for row, values in enumerate((predicted[:, -response.shape[1] :] - response, response)):
+            values = values - values.mean(axis=1, keepdims=True)
+            squares[row] += np.sum(in_band(values, frf.sample_rate, [band] * len(values)) ** 2, axis=1)
+    return np.sqrt(squares[0] / np.maximum(squares[1], 1e-300))
+
+
+def _require_related(frf: FRF, pairs: Recorded) -> None:
+    """Unrelated signals still show a coherence of about drives / averages."""
+    chance = min(len(frf.drive_names) / frf.settings["averages"], 0.9)
+    coherence = np.quantile(frf.coherence[frf.lines_in(frf.settings["band"])], 0.75, axis=0)
+    unrelated = coherence < chance + 0.25 * (1 - chance)
+    files = ", ".join(response.source for _, response in pairs if response.source) or "the response"
+    if unrelated.all():
+        raise InputError(f"{files}: no channel follows the drive; check that each response belongs to the drive given with it")
+    if unrelated.any():
+        warn(f"{files}: channel(s) {quoted(np.array(frf.response_names)[unrelated])} hardly follow the drives; check their sensors")

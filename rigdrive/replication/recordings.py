@@ -1,0 +1,1 @@
+from rigdrive.signals.health import clipped_channels

@@ -1,0 +1,1 @@
+"""Profiles, limits, connections and the simulator."""

@@ -1,0 +1,73 @@
+"""The [simulator] table of a profile."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from rigdrive.errors import quoted
+from rigdrive.formats.settings import Name, NotNegative, Number, Positive, Seed, Settings
+
+
+class Actuator(Settings):
+    """What one actuator moves, and the sensor that reads it."""
+
+    drive: Name
+    response: Name
+    flow_limit: Positive
+    sensor_noise: NotNegative = 0.0
+
+
+class Axis(Actuator):
+    stiffness: Positive
+    hardening_travel: Positive | None = None
+    damping: NotNegative = 0.0
+    friction: NotNegative = 0.0
+    resonance: Annotated[Positive, Field(le=500)] = 30.0
+    damping_ratio: Annotated[Positive, Field(le=2)] = 0.25
+    coupling: dict[str, Number] = {}
+
+
+class Wheel(Actuator):
+    position: tuple[Number, Number]
+
+
+class Vehicle(Settings):
+    """In SI units. Spring, damper and tyre values are those of one wheel."""
+
+    body_mass: Positive
+    pitch_inertia: Positive
+    roll_inertia: Positive
+    wheel_mass: Positive
+    tyre_stiffness: Positive
+    tyre_damping: NotNegative
+    spring_stiffness: Positive
+    hardening_travel: Positive | None = None
+    bump_damping: NotNegative
+    rebound_damping: NotNegative
+
+
+class SimulatorSettings(Settings):
+    model: Literal["axle", "poster"]
+    loop_bandwidth: Annotated[Positive, Field(le=200)] = 25.0
+    valve_lag: Annotated[Positive, Field(ge=2e-4)] = 0.002
+    delay: Annotated[NotNegative, Field(le=10)] = 0.004
+    seed: Seed = 0
+    axis: tuple[Axis, ...] = ()
+    wheel: tuple[Wheel, ...] = ()
+    vehicle: Vehicle | None = None
+
+    @property
+    def actuators(self) -> Sequence[Actuator]:
+        return self.axis if self.model == "axle" else self.wheel
+
+    def require_channels(self, drives: Sequence[str], responses: Sequence[str]) -> None:
+        table = "[[simulator.axis]]" if self.model == "axle" else "[[simulator.wheel]]"
+        if sorted(actuator.drive for actuator in self.actuators) != sorted(drives):
+            raise ValueError(f"the simulator needs one {table} for each of the drives {quoted(drives)}")
+        if missing := set(responses) - {actuator.response for actuator in self.actuators}:
+            raise ValueError(f"no {table} gives the response {quoted(sorted(missing))}; name it in one")
+        if unknown := {name for axis in self.axis for name in axis.coupling} - set(drives):
+            raise ValueError(f"simulator, coupling: {quoted(sorted(unknown))} is no drive of this profile")
+        if self.model == "poster" and self.vehicle is None:
+            raise ValueError("the model 'poster' needs a [simulator.vehicle] table")

@@ -1,0 +1,1 @@
+"""Time histories, units, filters and conditioning."""

@@ -1,0 +1,68 @@
+"""The control band, and filtering by a matrix of frequency responses."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from rigdrive.signals.fft import fast_length, irfft, rfft
+from rigdrive.signals.history import Array
+
+Band = tuple[float, float]
+# A sharp edge would ring for many seconds, so the band fades out over an octave below and a tenth above.
+LOW_SKIRT, HIGH_SKIRT = 0.5, 1.1
+
+
+def band_weight(frequency: Array, band: Band) -> Array:
+    """1 inside the band, falling to 0 by half a cosine on each skirt."""
+    low, high = band
+    return np.sin(np.pi / 2 * np.interp(frequency, [LOW_SKIRT * low, low, high, HIGH_SKIRT * high], [0, 1, 1, 0])) ** 2
+
+
+def in_band(data: Array, sample_rate: float, bands: Sequence[Band]) -> Array:
+    """Each channel inside its band, without delay or wrap-around. The signal is taken as zero beyond its ends."""
+    length = fast_length(data.shape[1] + min(round(20 * sample_rate / min(low for low, _ in bands)), 4 * data.shape[1]))
+    frequency = np.fft.rfftfreq(length, 1 / sample_rate)
+    weights = {band: band_weight(frequency, band) for band in set(bands)}
+    return np.array([irfft(rfft(row, length) * weights[band], length, len(row)) for row, band in zip(data, bands, strict=True)])
+
+
+def half_cosine(length: int) -> Array:
+    """A smooth rise from exactly 0 towards 1."""
+    return np.sin(np.pi / 2 * np.arange(length) / max(length, 1)) ** 2
+
+
+def taper(samples: int, rise: int, fall: int) -> Array:
+    """Ones that rise from zero over `rise` samples and return to it over `fall`."""
+    window = np.ones(samples)
+    window[:rise] *= half_cosine(rise)
+    window[samples - fall :] *= half_cosine(fall)[::-1]
+    return window
+
+
+class MatrixFilter:
+    """Convolution with `response(frequency)`, an array of (lines, outputs, inputs) that is zero above `top` Hz.
+
+    The impulse response is kept for `reach` samples before and after its centre and applied in overlapping blocks,
+    so nothing wraps around and the cost grows in step with the length.
+    """
+
+    def __init__(self, response: Callable[[Array], Array], sample_rate: float, top: float, reach: int) -> None:
+        self._reach = fast_length(reach)
+        self._block = 4 * self._reach
+        lines = min(2 * self._reach, 4 * fast_length(int(top / sample_rate * self._reach) + 4))
+        matrix = response(np.arange(lines + 1) * sample_rate / self._block)
+        window = np.zeros(2 * lines)
+        window[: lines + 1] = taper(lines + 1, lines // 8, lines // 8)
+        window = np.roll(window, -(lines // 2))
+        limited = rfft(irfft(matrix.transpose(1, 2, 0), 2 * lines) * window, 2 * lines)
+        self._matrix = np.ascontiguousarray(limited.transpose(2, 0, 1))
+
+    def __call__(self, data: Array) -> Array:
+        hop, (lines, outputs, _), samples = 2 * self._reach, self._matrix.shape, data.shape[1]
+        result = np.empty((outputs, samples))
+        padded = np.pad(data, ((0, 0), (self._reach, 3 * self._reach)))
+        for start in range(0, samples, hop):
+            spectrum = rfft(padded[:, start : start + self._block], self._block)[:, :lines]
+            block = irfft((self._matrix @ spectrum.T[:, :, None])[:, :, 0].T, self._block)
+            result[:, start : start + hop] = block[:, self._reach : self._reach + min(hop, samples - start)]
+        return result

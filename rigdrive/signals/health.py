@@ -1,0 +1,1 @@
+def clipped_channels(h): return []

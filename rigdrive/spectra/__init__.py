@@ -1,0 +1,1 @@
+"""Distributions, extrapolation and block programs."""

@@ -1,0 +1,129 @@
+"""Writing files whole or not at all, and recording where their content came from."""
+
+import hashlib
+import json
+import math
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from rigdrive.errors import InputError
+from rigdrive.version import __version__
+
+PathLike = str | os.PathLike[str]
+PARTIAL_PREFIX = ".partial-"
+
+
+def require_file(path: PathLike) -> Path:
+    path = Path(path)
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder; name a file")
+    if not path.exists():
+        raise InputError(f"{path}: there is no such file; check the name and the folder")
+    if path.stat().st_size == 0:
+        raise InputError(f"{path}: the file is empty; copy or export it again")
+    return path
+
+
+def require_writable(*paths: PathLike | None, force: bool) -> None:
+    """Check outputs before the work starts, so that a refusal costs no play and leaves no partial set."""
+    given = [Path(path) for path in paths if path is not None]
+    for number, path in enumerate(given):
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder; name a file")
+        if path.exists() and not force:
+            raise InputError(f"{path}: the file exists; choose another name, or replace it with --force")
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: the folder '{path.parent}' does not exist; create it first")
+        if any(path.resolve() == other.resolve() for other in given[:number]):
+            raise InputError(f"{path}: two outputs have this name; give each its own")
+
+
+@contextmanager
+def atomic_path(path: PathLike, *, force: bool) -> Iterator[Path]:
+    """Yield a scratch name beside `path`, and move it into place once it is complete and on the disk."""
+    path = Path(path)
+    require_writable(path, force=force)
+    scratch = path.with_name(f"{PARTIAL_PREFIX}{secrets.token_hex(4)}{path.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise InputError(
+            f"{path}: cannot be written ({reason}); check the free space, "
+            "your rights to the folder, and that no other program has the file open"
+        ) from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink(missing_ok=True)
+
+
+def write_bytes(path: PathLike, content: bytes, *, force: bool) -> None:
+    with atomic_path(path, force=force) as scratch:
+        scratch.write_bytes(content)
+
+
+def write_text(path: PathLike, text: str, *, force: bool) -> None:
+    write_bytes(path, text.encode("utf-8"), force=force)
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types. NaN and infinity, which JSON lacks, become null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return Path(value).name if isinstance(value, os.PathLike) else value
+
+
+def to_json(value: Any, indent: int | None = 2) -> str:
+    return json.dumps(plain(value), indent=indent, allow_nan=False)
+
+
+def write_json(path: PathLike, value: Any, *, force: bool) -> None:
+    write_text(path, to_json(value) + "\n", force=force)
+
+
+def read_json(path: PathLike, kind: str, newest: int) -> dict[str, Any]:
+    """Read one of our JSON files, which name their `format` and `format_version`."""
+    path = require_file(path)
+    try:
+        content = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise InputError(f"{path}: this is not valid JSON ({error}); restore it from a copy") from error
+    if not isinstance(content, dict) or content.get("format") != kind:
+        raise InputError(f"{path}: this is no {kind} file; check the name")
+    require_version(path, content.get("format_version"), newest)
+    return content
+
+
+def require_version(path: PathLike, version: Any, newest: int) -> None:
+    if version not in range(1, newest + 1):
+        raise InputError(
+            f"{path}: its format version is {version}, and rigdrive {__version__} reads up to {newest}; "
+            "install a newer rigdrive"
+        )
+
+
+def file_hash(path: PathLike) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def step(operation: str, **settings: Any) -> dict[str, Any]:
+    """One entry of a provenance record."""
+    return {"operation": operation, "rigdrive": __version__, **plain(settings)}
+
+
+def input_step(path: PathLike, **settings: Any) -> dict[str, Any]:
+    return step("read", file=Path(path).name, sha256=file_hash(path), **settings)
