@@ -77,19 +77,25 @@ class Plant:
     @cached_property
     def inverse(self) -> MatrixFilter:
         reach = max(self.frf.reach, round(3 * self.rate / (LOW_SKIRT * self.profile.band[0])))
-        return MatrixFilter(self._inverse_matrix, self.rate, HIGH_SKIRT * self.profile.band[1], reach)
+        return MatrixFilter(self.inverse_matrix, self.rate, HIGH_SKIRT * self.profile.band[1], reach)
 
-    def _inverse_matrix(self, frequency: Array) -> Array:
+    def inverse_matrix(self, frequency: Array) -> Array:
+        """The band-limited inverse at these frequencies, as (lines, drives, responses)."""
+        from scipy.interpolate import CubicSpline
+
+        top = HIGH_SKIRT * self.profile.band[1]
+        lines = np.linspace(0, top, int(3 * top * self.frf.reach / self.rate) + 8)
+        passing = np.sqrt([band_weight(frequency, band) for band in self.bands]).T
+        return CubicSpline(lines, self._damped_inverse(lines))(np.minimum(frequency, top)) * passing[:, None, :]
+
+    def _damped_inverse(self, frequency: Array) -> Array:
         """Weighted least squares on each line, damped where the rig is nearly singular or the FRF is uncertain."""
         rows = self.weights / self.scales
-        passing = np.sqrt([band_weight(frequency, band) for band in self.bands]).T
-        used = passing.any(axis=1)
-        matrix = self.frf.at(frequency[used]) * rows[:, None] * self.drive_scales
-        coherence = np.array([np.interp(frequency[used], self.frf.frequency, line) for line in self.frf.coherence.T]).T
+        matrix = self.frf.at(frequency) * rows[:, None] * self.drive_scales
+        coherence = np.array([np.interp(frequency, self.frf.frequency, line) for line in self.frf.coherence.T]).T
         power = np.sum(np.abs(matrix) ** 2, axis=2)
         doubt = np.sum(power * (1 - coherence) / np.maximum(coherence, 1e-3), axis=1) / (self.frf.settings.get("averages") or 50)
-        left, values, right = np.linalg.svd(matrix, full_matrices=False)
-        damping = (_REGULARISATION * values[:, :1]) ** 2 + doubt[:, None] + (1e-5 * values.max()) ** 2
-        inverse = np.zeros((len(frequency), *matrix.shape[:0:-1]), complex)
-        inverse[used] = (right.conj().swapaxes(1, 2) * (values / (values**2 + damping))[:, None, :]) @ left.conj().swapaxes(1, 2)
-        return inverse * self.drive_scales[:, None] * (rows * passing)[:, None, :]
+        values, axes = np.linalg.eigh(matrix.conj().swapaxes(1, 2) @ matrix)
+        damping = _REGULARISATION**2 * values[:, -1:] + doubt[:, None] + 1e-10 * values.max()
+        inverse = (axes / (values.clip(0) + damping)[:, None, :]) @ (matrix @ axes).conj().swapaxes(1, 2)
+        return inverse * self.drive_scales[:, None] * rows

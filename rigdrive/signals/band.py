@@ -62,7 +62,7 @@ class MatrixFilter:
         result = np.empty((outputs, samples))
         padded = np.pad(data, ((0, 0), (self._reach, 3 * self._reach)))
         for start in range(0, samples, hop):
-            spectrum = rfft(padded[:, start : start + self._block], self._block)[:, :lines]
+            spectrum = rfft(padded[:, start : start + self._block], self._block, lines)
             block = irfft((self._matrix @ spectrum.T[:, :, None])[:, :, 0].T, self._block)
             result[:, start : start + hop] = block[:, self._reach : self._reach + min(hop, samples - start)]
         return result

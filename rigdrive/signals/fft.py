@@ -1,4 +1,4 @@
-"""The one pyfftw wrapper: real transforms along the last axis, planned once per length."""
+"""The one pyfftw wrapper: real transforms along the last axis, planned once per length and precision."""
 
 import threading
 from functools import lru_cache
@@ -19,38 +19,35 @@ def fast_length(samples: int) -> int:
     return 2 * int(next_fast_len(-(-samples // 2), real=True))
 
 
-@lru_cache(maxsize=4)
-def _plans(length: int) -> tuple[Any, Any]:
+@lru_cache(maxsize=8)
+def _plans(length: int, single: bool) -> tuple[Any, Any]:
     import pyfftw
 
-    samples = pyfftw.empty_aligned(length, "float64")
-    lines = pyfftw.empty_aligned(length // 2 + 1, "complex128")
+    samples = pyfftw.empty_aligned(length, "float32" if single else "float64")
+    lines = pyfftw.empty_aligned(length // 2 + 1, "complex64" if single else "complex128")
     # A measured plan differs from run to run, and so would the last bits of a drive.
     flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
     return pyfftw.FFTW(samples, lines, flags=flags), pyfftw.FFTW(lines, samples, direction="FFTW_BACKWARD", flags=flags)
 
 
-def rfft(data: Array, length: int) -> Array:
-    """Transform `data`, padded with zeros to `length`. FFTW works on a copy, which it may destroy."""
-    result = np.empty((*data.shape[:-1], length // 2 + 1), complex)
+def _transformed(plan: Any, rows: Array, keep: int | None, factor: float) -> Array:
+    """FFTW works on a zero-padded copy of each row, which it may destroy."""
+    output = plan.output_array[:keep]
+    result = np.empty((*rows.shape[:-1], len(output)), output.dtype)
     with _LOCK:
-        plan = _plans(length)[0]
-        for row in np.ndindex(data.shape[:-1]):
-            plan.input_array[: data.shape[-1]] = data[row]
-            plan.input_array[data.shape[-1] :] = 0
+        for row in np.ndindex(rows.shape[:-1]):
+            plan.input_array[: rows.shape[-1]] = rows[row]
+            plan.input_array[rows.shape[-1] :] = 0
             plan.execute()
-            result[row] = plan.output_array
+            np.multiply(output, factor, out=result[row])
     return result
+
+
+def rfft(data: Array, length: int, keep: int | None = None) -> Array:
+    """The first `keep` lines of `data`, padded with zeros to `length`. Single precision stays single."""
+    return _transformed(_plans(length, data.dtype == np.float32)[0], data, keep, 1.0)
 
 
 def irfft(spectrum: Array, length: int, keep: int | None = None) -> Array:
     """Transform back, and return the first `keep` samples. Lines beyond those given are zero."""
-    result = np.empty((*spectrum.shape[:-1], length if keep is None else keep))
-    with _LOCK:
-        plan = _plans(length)[1]
-        for row in np.ndindex(spectrum.shape[:-1]):
-            plan.input_array[: spectrum.shape[-1]] = spectrum[row]
-            plan.input_array[spectrum.shape[-1] :] = 0
-            plan.execute()
-            result[row] = plan.output_array[:keep] / length
-    return result
+    return _transformed(_plans(length, spectrum.dtype == np.complex64)[1], spectrum, keep, 1 / length)

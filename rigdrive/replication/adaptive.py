@@ -1,0 +1,233 @@
+"""The default law: learn the rig from the plays so far, and solve that model for the next drive."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rigdrive.replication.coarse import Coarse, adjoint_times, times
+from rigdrive.replication.plant import Plant
+from rigdrive.replication.surrogate import Surrogate
+from rigdrive.signals.history import Array
+
+MEMORY = 5
+_LEARNED_PLAYS = 3
+# Many channels get fewer steps of the solver, which keeps a step of the law within seconds.
+_SOLVER_EFFORT, _SOLVER_STEPS = 200, (10, 25)
+# "Local" means this many periods of the band's top frequency.
+_LOCAL_PERIODS = 2.0
+_LEAST_CAUTION, _CAUTION_PER_MISS, _MOST_CAUTION = 0.02, 0.3, 10.0
+_PEAK_CAUTION = 30.0
+_MIXING_DAMPING = 0.03
+# A stop may lie just beyond the largest motion so far, so peaks grow by at most this factor in one play.
+_GROWTH = 1.2
+# A peak that takes this much more drive than the rest of the record suggests is taken to be out of reach.
+_WIND_UP = 1.3
+_HEADROOM = 0.93
+_BOUND_STIFFNESS = 200.0
+
+
+@dataclass(frozen=True)
+class Played:
+    """One play on the plant's time axis, as deviations from rest."""
+
+    drive: Array
+    response: Array
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    """What the last step expected, what came, and the response that it started from."""
+
+    expected: Array
+    response: Array
+    before: Array
+
+
+def adaptive_step(plant: Plant, plays: Sequence[Played], hindsight: Hindsight | None, gains: Array, seed: int) -> Played:
+    """The next drive with its predicted response. The step starts from the last of `plays`; `gains` scale its aim."""
+    grid, local = Coarse(plant), _LOCAL_PERIODS / plant.profile.band[1]
+    drive_lines = [grid.lines(grid.reduced(play.drive, plant.drive_scales)) for play in plays]
+    drives, linear = [grid.signals(lines) for lines in drive_lines], [grid.signals(times(grid.forward, lines)) for lines in drive_lines]
+    responses = [grid.reduced(play.response, plant.scales) for play in plays]
+    residuals = [response - predicted for response, predicted in zip(responses, linear, strict=True)]
+    model = Surrogate.fitted(drives[-_LEARNED_PLAYS:], linear[-_LEARNED_PLAYS:], residuals[-_LEARNED_PLAYS:], seed)
+    weights = (grid.band * (plant.weights / plant.weights.max())[:, None]).astype(np.float32)
+    target, measured = grid.lines(grid.reduced(plant.target, plant.scales)), grid.lines(responses[-1])
+    goal = measured + gains[:, None].astype(np.float32) * (target - measured)
+
+    # The model's defect at each play is known. The start mixes the plays, and their defects with them.
+    defects = [residual - model(drive, predicted)[0] for residual, drive, predicted in zip(residuals, drives, linear, strict=True)]
+    shares = _mixing_shares(grid, [grid.signals(weights * (goal - grid.lines(response))) for response in responses], local)
+    mixed = grid.lines(_mixed(shares, drives)) * np.sqrt(grid.rig_band)
+    problem = _Problem(
+        grid, model, drive_lines[-1] + mixed, defects[-1] + _mixed(shares, defects), goal, weights,
+        _caution(grid, plant, hindsight, weights, local) + _peak_caution(grid, responses[-1], target, weights, local),
+        _bounds(grid, plant, drive_lines, linear, target, measured),
+    )  # fmt: skip
+    change = mixed + times(grid.inverse, _minimised(problem, np.zeros_like(goal), int(np.clip(_SOLVER_EFFORT // len(goal), *_SOLVER_STEPS))))
+    lines = drive_lines[-1] + change
+    predicted = grid.signals(times(grid.forward, lines))
+    predicted += model(grid.signals(lines), predicted)[0] + problem.defect
+    return Played(
+        plays[-1].drive + grid.restored(change, plant.drive_scales),
+        plays[-1].response + grid.restored(grid.lines(predicted) - measured, plant.scales),
+    )
+
+
+def _mixing_shares(grid: Coarse, errors: Sequence[Array], seconds: float) -> Array:
+    """For each moment, how far to move from the last play towards each earlier one to lower the error (Anderson)."""
+    changes = [error - errors[-1] for error in errors[:-1]]
+    if len(changes) < 2:
+        return np.zeros((len(changes), grid.length), np.float32)
+    products = grid.smoothed(np.array([[np.einsum("cn,cn->n", a, b) for b in (*changes, errors[-1])] for a in changes]), seconds)
+    gram, right = products[:, :-1].transpose(2, 0, 1).astype(float), -products[:, -1].T
+    gram += np.eye(len(changes)) * (_MIXING_DAMPING * np.einsum("nii->ni", gram) + 1e-14)[:, :, None]
+    return grid.smoothed(np.linalg.solve(gram, right[:, :, None])[:, :, 0].T, seconds / 2).astype(np.float32)
+
+
+def _mixed(shares: Array, signals: Sequence[Array]) -> Array:
+    return sum((share * (signal - signals[-1]) for share, signal in zip(shares, signals, strict=False)), np.zeros_like(signals[-1]))
+
+
+def _caution(grid: Coarse, plant: Plant, hindsight: Hindsight | None, weights: Array, seconds: float) -> Array:
+    """The price of a step at each moment: high where the last one came out otherwise than the model said."""
+    if hindsight is None:
+        return np.full(grid.length, _LEAST_CAUTION, np.float32)
+    miss, step = (
+        grid.smoothed(np.sum(grid.signals(weights * grid.lines(grid.reduced(hindsight.expected - other, plant.scales))) ** 2, axis=0), seconds)
+        for other in (hindsight.response, hindsight.before)
+    )
+    return _LEAST_CAUTION + np.minimum(_CAUTION_PER_MISS * miss / (step + 0.02 * step.mean() + 1e-12), _MOST_CAUTION)
+
+
+def _peak_caution(grid: Coarse, response: Array, target: Array, weights: Array, seconds: float) -> Array:
+    """A further price where the response is near the target's extremes and still far off: a step may overshoot there."""
+    from scipy.ndimage import maximum_filter1d
+
+    extreme = np.abs(grid.signals(target)).max(axis=1, keepdims=True).clip(1)
+    signals = (response * weights.max(axis=1, keepdims=True).astype(bool), grid.signals(weights * (target - grid.lines(response))))
+    load, error = (maximum_filter1d(np.abs(signal) / extreme, round(2 * seconds * grid.rate) | 1) for signal in signals)
+    return grid.smoothed(np.minimum(_PEAK_CAUTION * (load**6 * error**2).max(axis=0), _MOST_CAUTION), seconds / 2)
+
+
+@dataclass(frozen=True)
+class _Bound:
+    """Soft limits for the rows of one kind of signal."""
+
+    low: Array
+    high: Array
+
+    def cost(self, signals: Array) -> tuple[float, Array | None]:
+        """The penalty and its gradient, or None if nothing is beyond."""
+        if (signals.max(axis=1) <= self.high).all() and (signals.min(axis=1) >= self.low).all():
+            return 0.0, None
+        low, high = self.low[:, None].astype(np.float32), self.high[:, None].astype(np.float32)
+        excess = signals - np.clip(signals, low, high)
+        gradient = excess * (_BOUND_STIFFNESS / np.maximum((high - low) / 2, 1e-6) ** 2)
+        return float(np.vdot(excess, gradient)), gradient
+
+
+def _derivative(grid: Coarse, order: int) -> Array:
+    return ((2j * np.pi * grid.frequency) ** order).astype(np.complex64)
+
+
+def _near_what_was_seen(signals: Sequence[Array], needed_peaks: Array) -> _Bound:
+    """A floor lets a channel start that has hardly moved so far."""
+    low, high = (np.max([(sign * signal).max(axis=1) for signal in signals], axis=0).clip(0.25 * needed_peaks) for sign in (-1, 1))
+    return _Bound(-_GROWTH * low, _GROWTH * high)
+
+
+def _bounds(grid: Coarse, plant: Plant, drive_lines: Sequence[Array], linear: Sequence[Array], target: Array, measured: Array) -> dict[str | int, _Bound]:
+    """Bounds for the drive's derivatives of order 0 to 2, the linear response and the load."""
+    profile, bounds = plant.profile, dict[str | int, _Bound]()
+    limits = np.array([
+        [np.subtract(c.travel_limits, c.rest), (-c.max_velocity, c.max_velocity), np.array([-1, 1]) * (c.max_acceleration or np.inf)]
+        for c in profile.drive
+    ]) * (_HEADROOM / plant.drive_scales)[:, None, None]  # fmt: skip
+    needed, achieved = times(grid.inverse, target), times(grid.inverse, measured)
+    for order in range(3 if any(channel.max_acceleration for channel in profile.drive) else 2):
+        low, high = limits[:, order].T
+        if order < 2:
+            derivative = _derivative(grid, order)
+            peaks = np.abs(grid.signals(needed * derivative)).max(axis=1)
+            effort = np.linalg.norm(drive_lines[-1] * derivative, axis=1) / (np.linalg.norm(achieved * derivative, axis=1) + 1e-30)
+            most = _WIND_UP * np.maximum(effort, 1) * peaks
+            near = _near_what_was_seen([grid.signals(lines * derivative) for lines in drive_lines], peaks)
+            low, high = np.max([low, -most, near.low], axis=0), np.min([high, most, near.high], axis=0)
+        bounds[order] = _Bound(low, high)
+    bounds["linear"] = _near_what_was_seen(linear, np.abs(grid.signals(target)).max(axis=1).clip(1))
+    room = np.array([(-(c.max_load or np.inf) - c.preload, (c.max_load or np.inf) - c.preload) for c in profile.response])
+    bounds["load"] = _Bound(*(room * (_HEADROOM / plant.scales)[:, None]).T)
+    return bounds
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """The cost of a step, which is given as the lines of the response change that the FRF alone would bring."""
+
+    grid: Coarse
+    model: Surrogate
+    start: Array
+    defect: Array
+    goal: Array
+    weights: Array
+    caution: Array
+    bounds: dict[str | int, _Bound]
+
+    def __call__(self, step: Array) -> tuple[float, Callable[[], Array]]:
+        grid, lines = self.grid, self.start + times(self.grid.inverse, step)
+        drive, linear = grid.signals(lines), grid.signals(times(grid.forward, lines))
+        residual, slopes = self.model(drive, linear)
+        response = linear + residual + self.defect
+        error, moved = self.weights * (grid.lines(response) - self.goal), grid.signals(step)
+        watched = {0: drive, "linear": linear, "load": response}
+        penalties = {
+            kind: bound.cost(watched[kind] if kind in watched else grid.signals(lines * _derivative(grid, int(kind))))
+            for kind, bound in self.bounds.items()
+        }
+        cost = 2 / grid.length * np.linalg.norm(error) ** 2 + np.vdot(moved, self.caution * moved) + sum(c for c, _ in penalties.values())
+
+        def gradient() -> Array:
+            pushes = {kind: push for kind, (_, push) in penalties.items() if push is not None}
+            by_response = grid.signals(self.weights * error) + pushes.get("load", 0)
+            by_drive, by_linear = self.model.pulled_back(by_response, slopes, len(drive))
+            by_lines = grid.lines(by_drive + pushes.get(0, 0)) + adjoint_times(grid.forward, grid.lines(by_linear + by_response + pushes.get("linear", 0)))
+            for order in {1, 2} & set(pushes):
+                by_lines += grid.lines(pushes[order]) * _derivative(grid, order).conj()
+            return adjoint_times(grid.inverse, by_lines) + grid.lines(self.caution * moved)
+
+        return float(cost), gradient
+
+
+def _minimised(problem: _Problem, point: Array, steps: int) -> Array:
+    """L-BFGS on complex single-precision lines. scipy's would cost more for each step than the model does."""
+
+    def dot(first: Array, second: Array) -> float:
+        return float(np.vdot(first, second).real)
+
+    cost, find_gradient = problem(point)
+    gradient, moves = np.ascontiguousarray(find_gradient()), list[tuple[Array, Array, float]]()
+    for number in range(steps):
+        direction, parts = -gradient, []
+        for move, change, curvature in reversed(moves):
+            parts.append(dot(move, direction) / curvature)
+            direction -= parts[-1] * change
+        direction *= moves[-1][2] / dot(moves[-1][1], moves[-1][1]) if moves else 0.5
+        for (move, change, curvature), part in zip(moves, reversed(parts), strict=True):
+            direction += (part - dot(change, direction) / curvature) * move
+        for _ in range(8):
+            new_cost, find_gradient = problem(point + direction)
+            if new_cost < cost:
+                break
+            direction *= 0.3
+        else:
+            break
+        point, settled = point + direction, new_cost > (1 - 1e-3) * cost and number > 3
+        if settled or number == steps - 1:
+            break
+        cost, change = new_cost, np.ascontiguousarray(find_gradient()) - gradient
+        gradient = gradient + change
+        if (curvature := dot(direction, change)) > 0:
+            moves = [*moves[-5:], (direction, change, curvature)]
+    return point

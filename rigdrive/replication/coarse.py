@@ -1,0 +1,62 @@
+"""The drive's time axis at the lowest rate that the band allows, where the adaptive law does its many transforms."""
+
+import numpy as np
+
+from rigdrive.replication.plant import Plant
+from rigdrive.signals.band import HIGH_SKIRT, band_weight
+from rigdrive.signals.fft import fast_length, irfft, rfft
+from rigdrive.signals.history import Array
+
+_RATE_OVER_BAND = 3.2
+_STROKES_PER_TARGET_RMS = 1.5
+
+
+class Coarse:
+    """Single-precision signals and their in-band lines. Drives and responses are divided by the plant's scales.
+
+    Transforms are circular here. That joins only the quiet lead-out to the quiet lead-in, and the rig's answer,
+    not this model's, has the last word.
+    """
+
+    def __init__(self, plant: Plant) -> None:
+        self._samples, self._length = plant.samples, fast_length(plant.samples)
+        self.length = min(self._length, fast_length(int(self._length * _RATE_OVER_BAND * plant.profile.band[1] / plant.rate)))
+        self.rate = plant.rate * self.length / self._length
+        frequency = np.fft.rfftfreq(self._length, 1 / plant.rate)[: self.length // 2]
+        self.frequency = frequency[frequency < HIGH_SKIRT * plant.profile.band[1]]
+        self.band = np.array([band_weight(self.frequency, band) for band in plant.bands], np.float32)
+        self.rig_band = band_weight(self.frequency, plant.profile.band).astype(np.float32)
+        scaling = plant.drive_scales / plant.scales[:, None]
+        self.forward = (plant.frf.at(self.frequency) * scaling).astype(np.complex64)
+        inverse = plant.inverse_matrix(self.frequency) / scaling.T
+        # Lines on which a little response takes all the stroke, as slow motion on a poster does, are approached gently.
+        strokes = np.array([np.ptp(channel.travel_limits) / 2 for channel in plant.profile.drive]) / plant.drive_scales
+        appetite = (np.linalg.norm(inverse, axis=2) / strokes).max(axis=1) / _STROKES_PER_TARGET_RMS
+        self.inverse = (inverse / np.sqrt(1 + appetite**2)[:, None, None]).astype(np.complex64)
+
+    def reduced(self, data: Array, scales: Array) -> Array:
+        spectrum = rfft((data * (self.length / self._length / scales)[:, None]).astype(np.float32), self._length, self.length // 2)
+        return irfft(spectrum, self.length)
+
+    def restored(self, lines: Array, scales: Array) -> Array:
+        return irfft(lines, self._length, self._samples) * (self._length / self.length * scales)[:, None]
+
+    def lines(self, signals: Array) -> Array:
+        return rfft(signals.astype(np.float32, copy=False), self.length, len(self.frequency))
+
+    def signals(self, lines: Array) -> Array:
+        return irfft(lines.astype(np.complex64, copy=False), self.length)
+
+    def smoothed(self, values: Array, seconds: float) -> Array:
+        """A local mean along the last axis."""
+        from scipy.ndimage import gaussian_filter1d
+
+        return gaussian_filter1d(values, seconds * self.rate, truncate=3)
+
+
+def times(matrices: Array, lines: Array) -> Array:
+    return (matrices @ np.ascontiguousarray(lines.T)[:, :, None])[:, :, 0].T
+
+
+def adjoint_times(matrices: Array, lines: Array) -> Array:
+    return (np.ascontiguousarray(lines.T.conj())[:, None, :] @ matrices)[:, 0].T.conj()
