@@ -15,10 +15,6 @@ _FORMAT, _VERSION = "rigdrive cut list", 1
 _LENGTH_SLACK_SAMPLES = 2048
 
 
-def runs_of(mask: Array) -> Array:
-    """The (start, stop) of each run of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
 
 def cross_fades(data: Array, leave: Array, arrive: Array, length: int, ceiling: Array, floor: Array) -> Array:
     """Blend what follows each sample `leave` into what precedes each `arrive`, as (channels, joins, length).

@@ -8,7 +8,8 @@ import numpy as np
 
 from rigdrive import progress
 from rigdrive.editing.covering import shortest_cover
-from rigdrive.editing.cuts import CutList, runs_of
+from rigdrive.editing.cuts import CutList
+from rigdrive.signals.health import runs_of
 from rigdrive.editing.octaves import octave_shares, octave_starts, shape_change_db
 from rigdrive.editing.probes import Probes, weakest
 from rigdrive.editing.splicing import Splicer

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rigdrive.editing.cuts import CutList, cross_fades, runs_of
+from rigdrive.editing.cuts import CutList, cross_fades
+from rigdrive.signals.health import runs_of
 from rigdrive.signals.history import Array
 
 # The promise is 1.1; the rest is room for rounding to 16 bits.

@@ -1,6 +1,7 @@
 """`read` and `write`: the format follows a file's first bytes or its extension."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -95,16 +96,20 @@ def _open(path: Path, options: ReadOptions) -> Stream:
         return _picked(open_rpc3(path, options), options, str(path))
     if stored_kind(path):
         return _picked(hdf5.open_history(path), options, str(path))
-    try:
+    with nullcontext() if kind == "text" else foreign_parser(kind):
         channels = _READERS[kind](path, options)
-    except (RigdriveError, MemoryError, Warning):
+    return assemble(channels, options, str(path))
+
+
+@contextmanager
+def foreign_parser(kind: str) -> Iterator[None]:
+    """Other people's parsers raise anything at all on a damaged file."""
+    try:
+        yield
+    except (RigdriveError, MemoryError, PermissionError, Warning):
         raise
     except Exception as error:
-        if kind == "text":
-            raise
-        # Other people's parsers raise anything at all on a damaged file.
         raise InputError(f"it is no whole {kind} file ({error}); copy or export it again") from error
-    return assemble(channels, options, str(path))
 
 
 def _picked(stream: Stream, options: ReadOptions, source: str) -> Stream:

@@ -46,6 +46,12 @@ def read_functions(path: Path, allow_truncated: bool = False) -> list[dict[str, 
     return functions
 
 
+def function_types(path: Path) -> set[int]:
+    file = import_extra("pyuff", "uff").UFF(str(path))
+    places = np.flatnonzero(np.asarray(file.get_set_types()) == _FUNCTION)
+    return {file.read_sets(int(place), header_only=True)["func_type"] for place in places}
+
+
 def write_functions(functions: Iterable[dict[str, Any]], path: Path) -> None:
     pyuff = import_extra("pyuff", "uff")
     defaults = {"type": _FUNCTION, "binary": 0, "id2": f"rigdrive {__version__}", "rsp_dir": 0, "ref_node": 0, "ref_dir": 0}

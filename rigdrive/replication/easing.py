@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rigdrive.editing.cuts import runs_of
+from rigdrive.signals.health import runs_of
 from rigdrive.errors import LimitError
 from rigdrive.replication.adaptive import Played
 from rigdrive.replication.plant import Plant

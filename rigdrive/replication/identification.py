@@ -10,7 +10,7 @@ from rigdrive.errors import InputError, concerning, quoted, require_between, req
 from rigdrive.replication.alignment import bulk_lag, fine_lag, shifted
 from rigdrive.replication.estimators import ESTIMATORS, Pair, Spectra
 from rigdrive.replication.frf import FRF
-from rigdrive.replication.recordings import clipped_channels
+from rigdrive.signals.health import clipped_channels
 from rigdrive.rigs.profile import Profile
 from rigdrive.signals.band import Band, in_band
 from rigdrive.signals.history import Array, TimeHistory, joint_provenance, require_rate

@@ -29,9 +29,9 @@ def record(drive: TimeHistory, profile: Profile, recording: Path) -> None:
     drive = checked_drive(drive, profile)
     with progress.task(f"Playing {drive.duration:.0f} s on '{profile.name}'"):
         if profile.connection.kind == "command":
-            from rigdrive.rigs.command import run_command
+            from rigdrive.rigs.command import SCRATCH_PREFIX, run_command
 
-            with tempfile.TemporaryDirectory(prefix="rigdrive-", ignore_cleanup_errors=True) as folder:
+            with tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX, ignore_cleanup_errors=True) as folder:
                 path = Path(folder) / ("drive.csv" if profile.connection.format == "csv" else "drive.drv")
                 write(drive, path, frame=profile.frame)
                 run_command(profile, path, recording, drive.duration)

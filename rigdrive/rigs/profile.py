@@ -7,7 +7,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PrivateAttr, StrictBool, model_validator
 
 from rigdrive.errors import InputError, concerning, did_you_mean, quoted
-from rigdrive.formats.settings import Count, Name, NotNegative, Number, Positive, Settings, load_settings
+from rigdrive.formats.toml_files import load_settings
+from rigdrive.settings import Count, Name, NotNegative, Number, Positive, Settings
 from rigdrive.rigs.simulator_settings import SimulatorSettings
 from rigdrive.storage import PathLike
 

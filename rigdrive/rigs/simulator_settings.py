@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from rigdrive.errors import quoted
-from rigdrive.formats.settings import Name, NotNegative, Number, Positive, Seed, Settings
+from rigdrive.settings import Name, NotNegative, Number, Positive, Seed, Settings
 
 
 class Actuator(Settings):

@@ -1,0 +1,285 @@
+"""Conditioning steps, as a job file lists them and `rigdrive condition` builds them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from rigdrive.errors import InputError, concerning, require_choice, warn
+from rigdrive.settings import Count, Name, NotNegative, Number, Positive, Settings, validated
+from rigdrive.signals import filters, health
+from rigdrive.signals.band import taper
+from rigdrive.signals.expressions import parse_sum
+from rigdrive.signals.history import Array, TimeHistory, channel_index, processed, same_rate
+from rigdrive.signals.resampling import resampled
+from rigdrive.signals.units import conversion_factor, is_blank
+
+
+class Step(Settings):
+    def applied(self, history: TimeHistory) -> TimeHistory:
+        raise NotImplementedError
+
+
+class ChannelStep(Step):
+    """Changes the samples of `channels`, or of all."""
+
+    channels: tuple[Name, ...] = ()
+
+    def changed(self, part: TimeHistory) -> Array:
+        raise NotImplementedError
+
+    def new_unit(self, unit: str) -> str:
+        return unit
+
+    def applied(self, history: TimeHistory) -> TimeHistory:
+        part, data, units = history.select(self.channels or history.names), history.data.copy(), list(history.units)
+        rows = [channel_index(history.names, name) for name in part.names]
+        data[rows] = self.changed(part)
+        for row in rows:
+            units[row] = self.new_unit(units[row])
+        return replace(history, data=data, units=tuple(units))
+
+
+class Offset(ChannelStep):
+    """Subtract the mean of the whole record, or of its first `seconds`."""
+
+    seconds: Positive | None = None
+
+    def changed(self, part: TimeHistory) -> Array:
+        stop = None if self.seconds is None else max(1, round(self.seconds * part.sample_rate))
+        return part.data - part.data[:, :stop].mean(axis=1, keepdims=True)
+
+
+class Detrend(ChannelStep):
+    degree: Count = Field(1, le=10)
+
+    def changed(self, part: TimeHistory) -> Array:
+        return filters.detrended(part.data, self.degree)
+
+
+class LowPass(ChannelStep):
+    frequency: Positive
+    order: Count = Field(4, le=12)
+
+    def changed(self, part: TimeHistory) -> Array:
+        return filters.butterworth(part.data, part.sample_rate, "lowpass", self.frequency, self.order)
+
+
+class HighPass(LowPass):
+    def changed(self, part: TimeHistory) -> Array:
+        return filters.butterworth(part.data, part.sample_rate, "highpass", self.frequency, self.order)
+
+
+class BandPass(ChannelStep):
+    band: tuple[Positive, Positive]
+    order: Count = Field(4, le=12)
+
+    def changed(self, part: TimeHistory) -> Array:
+        if self.band[0] >= self.band[1]:
+            raise InputError("the band must rise, from its low to its high frequency")
+        above = filters.butterworth(part.data, part.sample_rate, "highpass", self.band[0], self.order)
+        return filters.butterworth(above, part.sample_rate, "lowpass", self.band[1], self.order)
+
+
+class Notch(ChannelStep):
+    frequency: Positive
+    harmonics: Count = Field(3, le=50)
+
+    def changed(self, part: TimeHistory) -> Array:
+        return filters.notch(part.data, part.sample_rate, self.frequency, self.harmonics)
+
+
+class Smooth(ChannelStep):
+    passes: Count = Field(1, le=1000)
+
+    def changed(self, part: TimeHistory) -> Array:
+        return filters.five_point_cubic(part.data, self.passes)
+
+
+def _repaired(part: TimeHistory, kind: str, find: Callable[[Array], Array]) -> Array:
+    rows = []
+    for name, channel in zip(part.names, part.data, strict=True):
+        bad = find(channel)
+        if bad.any():
+            warn(f"channel '{name}': {len(health.runs_of(bad))} {kind}(s) with {bad.sum()} sample(s) were bridged, the first at {bad.argmax() / part.sample_rate:.6g} s")
+        rows.append(filters.bridged(channel, bad))
+    return np.array(rows)
+
+
+class Despike(ChannelStep):
+    width: Count = Field(2, le=20)
+    factor: Positive = Field(8.0, ge=2)
+
+    def changed(self, part: TimeHistory) -> Array:
+        return _repaired(part, "spike", lambda channel: health.spike_mask(channel, self.width, self.factor))
+
+
+class Dropouts(ChannelStep):
+    seconds: Positive = 0.25
+
+    def changed(self, part: TimeHistory) -> Array:
+        return _repaired(part, "dropout", lambda channel: health.dropout_mask(channel, round(self.seconds * part.sample_rate)))
+
+
+class Calibrate(ChannelStep):
+    factor: Number
+    offset: Number = 0.0
+    unit: str | None = None
+
+    def changed(self, part: TimeHistory) -> Array:
+        return self.factor * part.data + self.offset
+
+    def new_unit(self, unit: str) -> str:
+        return unit if self.unit is None else self.unit
+
+
+class Convert(ChannelStep):
+    unit: str
+
+    def changed(self, part: TimeHistory) -> Array:
+        return part.matched(part.names, [self.unit] * len(part.names)).data
+
+    def new_unit(self, unit: str) -> str:
+        return self.unit
+
+
+class Taper(ChannelStep):
+    """Fade in from the mean, or from zero, and back to it."""
+
+    seconds: Positive
+    to: Literal["mean", "zero"] = "mean"
+
+    def changed(self, part: TimeHistory) -> Array:
+        length = max(1, round(self.seconds * part.sample_rate))
+        if 2 * length > part.samples:
+            raise InputError(f"two tapers of {self.seconds:g} s do not fit into {part.duration:g} s; shorten them")
+        level = part.data.mean(axis=1, keepdims=True) * (self.to == "mean")
+        return level + (part.data - level) * taper(part.samples, length, length)
+
+
+class Resample(Step):
+    rate: Positive
+
+    def applied(self, history: TimeHistory) -> TimeHistory:
+        if same_rate(self.rate, history.sample_rate):
+            return history
+        return replace(history, data=resampled(history.data, history.sample_rate, self.rate), sample_rate=self.rate)
+
+
+class Cut(Step):
+    """Keep what lies between two times."""
+
+    start: NotNegative = 0.0
+    end: Positive | None = None
+
+    def applied(self, history: TimeHistory) -> TimeHistory:
+        first, stop = round(self.start * history.sample_rate), round((self.end or history.duration) * history.sample_rate)
+        if not first < min(stop, history.samples) or stop > history.samples + 1:
+            raise InputError(f"start and end must run forward, inside the record's {history.duration:g} s")
+        return replace(history, data=history.data[:, first:stop])
+
+
+class Select(Step):
+    channels: tuple[Name, ...] = Field(min_length=1)
+
+    def applied(self, history: TimeHistory) -> TimeHistory:
+        return history.select(self.channels)
+
+
+class Derived(Step):
+    """Adds the channel `name`."""
+
+    name: Name
+
+    def derived(self, history: TimeHistory) -> tuple[Array, str]:
+        raise NotImplementedError
+
+    def applied(self, history: TimeHistory) -> TimeHistory:
+        values, unit = self.derived(history)
+        return replace(history, data=np.vstack([history.data, values]), names=(*history.names, self.name), units=(*history.units, unit), full_scales=None)
+
+
+class Combine(Derived):
+    """With a `unit`, the coefficients apply to each channel in its own unit. Without, the units must be of one kind."""
+
+    sum: str
+    unit: str | None = None
+
+    def derived(self, history: TimeHistory) -> tuple[Array, str]:
+        terms = parse_sum(self.sum, history.names)
+        part = history.select(list(terms))
+        if self.unit is None:
+            try:
+                part = part.matched(part.names, part.units[:1] * len(terms))
+            except InputError as error:
+                raise InputError(f"the channels of '{self.name}' differ in their kind of unit; state the unit of the sum") from error
+        return np.array(list(terms.values())) @ part.data, part.units[0] if self.unit is None else self.unit
+
+
+class VonMises(Derived):
+    """From (sx, sy, txy) or (sx, sy, sz, txy, tyz, tzx), with the sign of the principal stress of largest size."""
+
+    stresses: tuple[Name, ...]
+
+    def derived(self, history: TimeHistory) -> tuple[Array, str]:
+        if len(self.stresses) not in (3, 6):
+            raise InputError("give three stresses (sx, sy, txy) or six (sx, sy, sz, txy, tyz, tzx)")
+        unit = history.select(self.stresses[:1]).units[0]
+        rows = [history.matched([name], [unit]).data[0] for name in self.stresses]
+        zero = np.zeros(history.samples)
+        x, y, z, xy, yz, zx = rows if len(rows) == 6 else (rows[0], rows[1], zero, rows[2], zero, zero)
+        size = np.sqrt(((x - y) ** 2 + (y - z) ** 2 + (z - x) ** 2) / 2 + 3 * (xy**2 + yz**2 + zx**2))
+        if len(rows) == 3:
+            return np.where(x + y < 0, -size, size), unit
+        principal = np.linalg.eigvalsh(np.array([[x, xy, zx], [xy, y, yz], [zx, yz, z]]).transpose(2, 0, 1))
+        return np.where(principal[:, 0] + principal[:, 2] < -1e-12 * size, -size, size), unit
+
+
+class Stress(Derived):
+    """Hooke's law with the `modulus` in MPa: uniaxial, or plane stress with the `transverse` strain."""
+
+    strain: Name
+    modulus: Positive
+    transverse: Name | None = None
+    poisson: NotNegative = Field(0.3, lt=0.5)
+
+    def derived(self, history: TimeHistory) -> tuple[Array, str]:
+        def strain(name: str) -> Array:
+            channel = history.select([name])
+            if is_blank(channel.units[0]):
+                raise InputError(f"channel '{name}' has no unit; state it, as in --channels \"{name} [um/m]\"")
+            with concerning(f"channel '{name}'"):
+                return channel.data[0] * conversion_factor(channel.units[0], "m/m")
+
+        if not 100 <= self.modulus <= 2e6:
+            raise InputError(f"the modulus is in MPa, such as 210000 for steel, not {self.modulus:g}")
+        if self.transverse is None:
+            return self.modulus * strain(self.strain), "MPa"
+        return self.modulus / (1 - self.poisson**2) * (strain(self.strain) + self.poisson * strain(self.transverse)), "MPa"
+
+
+STEPS: dict[str, type[Step]] = {
+    "cut": Cut, "dropouts": Dropouts, "despike": Despike, "calibrate": Calibrate, "convert": Convert, "offset": Offset,
+    "detrend": Detrend, "notch": Notch, "highpass": HighPass, "bandpass": BandPass, "lowpass": LowPass, "smooth": Smooth,
+    "resample": Resample, "stress": Stress, "combine": Combine, "von_mises": VonMises, "taper": Taper, "select": Select,
+}  # fmt: skip
+
+
+def parse_step(table: Mapping[str, Any]) -> tuple[str, Step]:
+    settings = {key: value for key, value in table.items() if key.lower() != "step"}
+    kind = next((str(value).strip().lower().replace("-", "_") for key, value in table.items() if key.lower() == "step"), "")
+    require_choice("the conditioning step", kind, STEPS)
+    with concerning(f"step '{kind}'"):
+        return kind, validated(STEPS[kind], settings)
+
+
+def condition(history: TimeHistory, steps: Sequence[Mapping[str, Any]]) -> TimeHistory:
+    """Apply steps such as `{"step": "lowpass", "frequency": 30}` in order, and record each in the provenance."""
+    source = history.source
+    for kind, settings in [parse_step(table) for table in steps]:
+        with concerning(source), concerning(f"step '{kind}'"):
+            changed = settings.applied(replace(history, source=""))
+        history = processed(changed, changed.data, kind, **settings.model_dump())
+    return history

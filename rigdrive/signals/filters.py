@@ -1,0 +1,79 @@
+"""Filters for conditioning. Each takes and returns (channels, samples), and none delays the signal."""
+
+import numpy as np
+
+from rigdrive.errors import InputError
+from rigdrive.signals.history import Array
+
+_NOTCH_WIDTH_HZ = 1.0
+
+
+def _require_below_nyquist(frequency: float, sample_rate: float) -> None:
+    if not 0 < frequency < sample_rate / 2:
+        raise InputError(f"{frequency:g} Hz must lie between 0 and half the sample rate, {sample_rate / 2:g} Hz")
+
+
+def _both_ways(sections: Array, data: Array, settling: float, padding: str) -> Array:
+    from scipy.signal import sosfiltfilt
+
+    return np.ascontiguousarray(sosfiltfilt(sections, data, padtype=padding, padlen=int(min(settling, data.shape[1] - 1))))
+
+
+def butterworth(data: Array, sample_rate: float, kind: str, cutoff: float, order: int) -> Array:
+    """A "lowpass" or "highpass", run forwards and backwards: the gain at `cutoff` is one half."""
+    from scipy.signal import butter
+
+    _require_below_nyquist(cutoff, sample_rate)
+    # A point mirror keeps the slope for a low-pass, but would give a high-pass a false offset.
+    padding = "odd" if kind == "lowpass" else "even"
+    return _both_ways(butter(order, cutoff, kind, fs=sample_rate, output="sos"), data, 3 * order * sample_rate / cutoff, padding)
+
+
+def notch(data: Array, sample_rate: float, mains: float, harmonics: int) -> Array:
+    """Remove `mains` and its multiples up to `harmonics`, as far as the sample rate holds them."""
+    from scipy.signal import iirnotch
+
+    _require_below_nyquist(mains, sample_rate)
+    lines = [mains * n for n in range(1, harmonics + 1) if mains * n < 0.49 * sample_rate] or [mains]
+    sections = np.array([np.concatenate(iirnotch(line, line / _NOTCH_WIDTH_HZ, sample_rate)) for line in lines])
+    # Continuing the hum in phase beyond each end lets the notch settle before the record starts.
+    reach = min(round(3 * sample_rate / _NOTCH_WIDTH_HZ), data.shape[1] - 1)
+    before, after = _lead_in(data, lines, sample_rate, reach), _lead_in(data[:, ::-1], lines, sample_rate, reach)[:, ::-1]
+    return _both_ways(sections, np.hstack([before, data, after]), 0, "odd")[:, reach : reach + data.shape[1]].copy()
+
+
+def _lead_in(data: Array, lines: list[float], sample_rate: float, reach: int) -> Array:
+    phases = 2 * np.pi * np.outer(lines, np.arange(-reach, reach + 1)) / sample_rate
+    tones, window = np.vstack([np.cos(phases), np.sin(phases)]), np.hanning(reach + 3)[1:-1]
+    start = data[:, : reach + 1]
+    hum = np.linalg.lstsq((tones[:, reach:] * window).T, ((start - start.mean(axis=1, keepdims=True)) * window).T)[0].T @ tones
+    rest = start - hum[:, reach:]
+    return hum[:, :reach] + 2 * rest[:, :1] - rest[:, :0:-1]
+
+
+def five_point_cubic(data: Array, passes: int) -> Array:
+    """The least-squares cubic through each five samples: weights (-3, 12, 17, 12, -3) / 35."""
+    from scipy.signal import savgol_filter
+
+    if data.shape[1] < 5:
+        raise InputError("five-point smoothing needs at least five samples")
+    for _ in range(passes):
+        data = savgol_filter(data, 5, 3)
+    return data
+
+
+def detrended(data: Array, degree: int) -> Array:
+    """Less its least-squares polynomial: degree 0 is the mean, degree 1 a steady drift."""
+    basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, data.shape[1]), min(degree, data.shape[1] - 1))
+    return data - np.linalg.solve(basis.T @ basis, basis.T @ data.T).T @ basis.T
+
+
+def bridged(channel: Array, bad: Array) -> Array:
+    """Replace the `bad` samples by a curve through their neighbours that does not overshoot them."""
+    from scipy.interpolate import PchipInterpolator
+    from scipy.ndimage import binary_dilation
+
+    result, support = channel.copy(), np.flatnonzero(binary_dilation(bad, iterations=2) & ~bad)
+    if len(support) > 1:
+        result[bad] = PchipInterpolator(support, channel[support])(np.flatnonzero(bad))
+    return result

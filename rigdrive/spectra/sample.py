@@ -1,0 +1,115 @@
+"""Counted cycles of one channel, and what is done to them before a model is fitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rigdrive.errors import InputError, concerning, quoted
+from rigdrive.fatigue.matrix import RainflowMatrix, class_of
+from rigdrive.fatigue.rainflow import count_cycles
+from rigdrive.signals.history import Array, Provenance, TimeHistory, joint_provenance, match_channels
+
+_QUANTILE_CLASSES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class CycleSample:
+    """`count` cycles at each `amplitude` and `mean`, from one run. `residue` is the rule they were counted by, if known."""
+
+    amplitude: Array
+    mean: Array
+    count: Array
+    name: str = "load"
+    unit: str = ""
+    residue: str | None = None
+    source: str = ""
+    provenance: Provenance = ()
+
+    @classmethod
+    def of(cls, amplitude: ArrayLike, count: ArrayLike = 1.0, mean: ArrayLike = 0.0, name: str = "load", unit: str = "") -> "CycleSample":
+        """From a table. Rows without cycles or without an amplitude drop out."""
+        amplitudes, counts, means = (np.ravel(a).astype(float) for a in np.broadcast_arrays(amplitude, count, mean))
+        if not np.isfinite([amplitudes, counts, means]).all() or (amplitudes < 0).any() or (counts < 0).any():
+            raise InputError("amplitudes, means and counts must be numbers, and only a mean may be negative; mend the table")
+        used = (amplitudes > 0) & (counts > 0)
+        if not used.any():
+            raise InputError(f"channel '{name}' has no cycles; choose one that varies")
+        return cls(amplitudes[used], means[used], counts[used], name, unit)
+
+    @classmethod
+    def from_history(cls, history: TimeHistory, channel: str | None = None, residue: str = "repeat") -> "CycleSample":
+        with concerning(history.source):
+            one = history.select([only_channel(history.names, channel)])
+            cycles = count_cycles(one.data[0], residue=residue)
+            sample = cls.of(cycles.amplitude, cycles.count, cycles.mean, one.names[0], one.units[0])
+        return replace(sample, residue=residue, source=history.source, provenance=history.provenance)
+
+    @classmethod
+    def from_matrix(cls, matrix: RainflowMatrix, name: str = "load", unit: str = "") -> "CycleSample":
+        amplitude, mean = matrix.amplitudes_and_means()
+        return cls.of(amplitude, matrix.counts, mean, name, unit)
+
+    @property
+    def cycles(self) -> float:
+        return float(self.count.sum())
+
+    def where(self, mask: Array) -> "CycleSample":
+        return replace(self, amplitude=self.amplitude[mask], mean=self.mean[mask], count=self.count[mask])
+
+    def exceedance(self) -> tuple[Array, Array]:
+        """The distinct amplitudes, falling, and the cycles that reach each."""
+        values, places = np.unique(-self.amplitude, return_inverse=True)
+        return -values, np.cumsum(np.bincount(places, self.count))
+
+
+def only_channel(names: Sequence[str], channel: str | None) -> str:
+    if channel is None and len(names) > 1:
+        raise InputError(f"it has the channels {quoted(names)}; pick one with --channel")
+    return channel or names[0]
+
+
+def in_one_unit(runs: Sequence[CycleSample]) -> list[CycleSample]:
+    first = runs[0]
+    factors = (match_channels([first.name], [run.unit], [first.name], [first.unit], run.source)[1][0] for run in runs)
+    return [replace(run, amplitude=run.amplitude * f, mean=run.mean * f, unit=first.unit) for run, f in zip(runs, factors, strict=True)]
+
+
+def pooled(runs: Sequence[CycleSample]) -> CycleSample:
+    amplitude, mean, count = (np.concatenate([getattr(run, key) for run in runs]) for key in ("amplitude", "mean", "count"))
+    return replace(runs[0], amplitude=amplitude, mean=mean, count=count, provenance=joint_provenance(*(run.provenance for run in runs)))
+
+
+def weibull_quantile(mean: Array, deviation: Array, quantile: float) -> Array:
+    """The quantile of the two-parameter Weibull distribution with this mean and standard deviation."""
+    from scipy.special import gammaln
+
+    inverse_shapes = np.concatenate([[0], np.geomspace(1e-4, 10, 2000)])
+    scatter = np.sqrt(np.expm1(gammaln(1 + 2 * inverse_shapes) - 2 * gammaln(1 + inverse_shapes)))
+    inverse_shape = np.interp(deviation / np.maximum(mean, 1e-300), scatter, inverse_shapes)
+    return mean * np.exp(-gammaln(1 + inverse_shape)) * (-np.log1p(-quantile)) ** inverse_shape
+
+
+def quantile_run(runs: Sequence[CycleSample], quantile: float) -> CycleSample:
+    """One run in which every rainflow cell holds its quantile over the runs. Cycles keep their exact amplitudes."""
+    if len(runs) < 3:
+        raise InputError(f"a quantile needs three or more runs of the same route, not {len(runs)}; add runs, or leave out --quantile")
+    everything = pooled(runs)
+    rows = np.linspace(0, everything.amplitude.max(), _QUANTILE_CLASSES + 1)
+    columns = np.linspace(everything.mean.min(), everything.mean.max(), _QUANTILE_CLASSES + 1)
+    cells = [class_of(run.amplitude, rows) * _QUANTILE_CLASSES + class_of(run.mean, columns) for run in runs]
+    counts = np.array([np.bincount(cell, run.count, _QUANTILE_CLASSES**2) for cell, run in zip(cells, runs, strict=True)])
+    wanted = weibull_quantile(counts.mean(axis=0), counts.std(axis=0, ddof=1), quantile)
+    return replace(everything, count=everything.count * (wanted / np.maximum(counts.sum(axis=0), 1e-300))[np.concatenate(cells)])
+
+
+def goodman(sample: CycleSample, tensile_strength: float, stress_per_load: float, absolute: bool) -> CycleSample:
+    """Amplitudes that do the same damage at zero mean: S_a / (1 - S_m / S_u)."""
+    stress = stress_per_load * (np.abs(sample.mean) if absolute else sample.mean)
+    if stress.max() >= tensile_strength:
+        raise InputError(
+            f"channel '{sample.name}' has a mean stress of {stress.max():.5g}, at or above the tensile strength of "
+            f"{tensile_strength:g}; check --tensile-strength and --stress-per-load"
+        )
+    return replace(sample, amplitude=sample.amplitude / (1 - stress / tensile_strength), mean=np.zeros_like(sample.mean))

@@ -1,0 +1,66 @@
+"""The order in which a block program is played, and its time history."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rigdrive.errors import InputError, require_between, require_choice
+from rigdrive.signals.history import Array
+from rigdrive.spectra.classes import Levels
+from rigdrive.tables import Column, Table
+
+ORDERS = ("low-high-low", "ascending", "descending", "random")
+_MOST_SAMPLES = 1 << 28
+
+
+def block_sequence(levels: Levels, order: str = "low-high-low", repeats: int = 10, seed: int = 0) -> list[dict[str, Any]]:
+    """The program as `repeats` blocks that add up to its table. Levels with few cycles are spread among the blocks."""
+    require_choice("the order", order, ORDERS)
+    require_between("--repeats", repeats, 1, 100_000)
+    require_between("the seed", seed, 0)
+    generator, rising, rows = np.random.default_rng(seed), range(len(levels.cycles)), []
+    totals = levels.cycles.tolist()
+    for block in range(repeats):
+        counts = [((block + 1) * total + repeats // 2) // repeats - (block * total + repeats // 2) // repeats for total in totals]
+        if order == "low-high-low":
+            steps = [(n, counts[n] // 2) for n in rising[:-1]] + [(rising[-1], counts[-1])]
+            steps += [(n, counts[n] - counts[n] // 2) for n in reversed(rising[:-1])]
+        else:
+            places = generator.permutation(rising).tolist() if order == "random" else rising[:: 1 if order == "ascending" else -1]
+            steps = [(n, counts[n]) for n in places]
+        rows += [
+            {"block": block + 1, "level": n + 1, "amplitude": float(levels.amplitude[n]), "mean": float(levels.mean[n]), "cycles": cycles}
+            for n, cycles in steps if cycles
+        ]  # fmt: skip
+    return rows
+
+
+def sequence_table(rows: list[dict[str, Any]], unit: str) -> Table:
+    columns = [Column("block", "Block"), Column("level", "Level"), Column("amplitude", "Amplitude", unit), Column("mean", "Mean", unit)]
+    return Table("Sequence", [*columns, Column("cycles", "Cycles")], rows)
+
+
+def sine_blocks(rows: Sequence[dict[str, Any]], sample_rate: float, frequency_for: Callable[[float], float]) -> Array:
+    """Half cosines from each turning point to the next, at the frequency that their amplitude allows.
+
+    Every turning point falls on a sample, and the history starts and ends at the smallest level's mean, so a
+    recount as a loop gives the table back.
+    """
+
+    def swing(start: float, end: float) -> Array:
+        samples = max(2, int(np.ceil(sample_rate / (2 * frequency_for(abs(end - start) / 2)) - 1e-9)))
+        return end + (start - end) * np.cos(np.pi / 2 * np.arange(1, samples + 1) / samples) ** 2
+
+    samples = sum(row["cycles"] * sample_rate / frequency_for(row["amplitude"]) for row in rows)
+    if samples > _MOST_SAMPLES:
+        raise InputError(f"the history would last {samples / sample_rate / 3600:.0f} h; write one of many --repeats with --block, or drop small cycles with --gate")
+    rest = min(rows, key=lambda row: row["amplitude"])["mean"]
+    pieces = [np.array([rest])]
+    for row in rows:
+        valley, peak = row["mean"] - row["amplitude"], row["mean"] + row["amplitude"]
+        rise = swing(valley, peak)
+        pieces += [swing(pieces[-1][-1], valley), rise]
+        if row["cycles"] > 1:
+            pieces.append(np.tile(np.concatenate([swing(peak, valley), rise]), row["cycles"] - 1))
+    return np.concatenate([*pieces, swing(pieces[-1][-1], rest)])
