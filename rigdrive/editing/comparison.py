@@ -31,6 +31,12 @@ class Comparison:
     def length_ratio(self) -> float:
         return self.other.duration / self.reference.duration
 
+    def verdict(self) -> str:
+        text = f"The other record has {self.length_ratio:.1%} of the reference's length"
+        if found := self.directions:
+            text += f", and {found.lowest.damage_ratio:.1%} to {found.highest.damage_ratio:.1%} of its damage in the directions searched"
+        return text + "."
+
     def to_dict(self) -> dict[str, Any]:
         found = self.directions
         return {

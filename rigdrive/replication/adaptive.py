@@ -13,11 +13,11 @@ from rigdrive.signals.history import Array
 MEMORY = 5
 _LEARNED_PLAYS = 3
 # Many channels get fewer steps of the solver, which keeps a step of the law within seconds.
-_SOLVER_EFFORT, _SOLVER_STEPS = 200, (10, 25)
+_SOLVER_EFFORT, _SOLVER_STEPS = 240, (12, 25)
 # "Local" means this many periods of the band's top frequency.
 _LOCAL_PERIODS = 2.0
 _LEAST_CAUTION, _CAUTION_PER_MISS, _MOST_CAUTION = 0.02, 0.3, 10.0
-_PEAK_CAUTION = 30.0
+_EARLY_PLAYS, _PEAK_CAUTION = 2, 30.0
 _MIXING_DAMPING = 0.03
 # A stop may lie just beyond the largest motion so far, so peaks grow by at most this factor in one play.
 _GROWTH = 1.2
@@ -60,9 +60,12 @@ def adaptive_step(plant: Plant, plays: Sequence[Played], hindsight: Hindsight | 
     defects = [residual - model(drive, predicted)[0] for residual, drive, predicted in zip(residuals, drives, linear, strict=True)]
     shares = _mixing_shares(grid, [grid.signals(weights * (goal - grid.lines(response))) for response in responses], local)
     mixed = grid.lines(_mixed(shares, drives)) * np.sqrt(grid.rig_band)
+    caution = _caution(grid, plant, hindsight, weights, local)
+    if len(plays) <= _EARLY_PLAYS:
+        caution += _peak_caution(grid, responses[-1], target, weights, local)
     problem = _Problem(
         grid, model, drive_lines[-1] + mixed, defects[-1] + _mixed(shares, defects), goal, weights,
-        _caution(grid, plant, hindsight, weights, local) + _peak_caution(grid, responses[-1], target, weights, local),
+        caution,
         _bounds(grid, plant, drive_lines, linear, target, measured),
     )  # fmt: skip
     change = mixed + times(grid.inverse, _minimised(problem, np.zeros_like(goal), int(np.clip(_SOLVER_EFFORT // len(goal), *_SOLVER_STEPS))))

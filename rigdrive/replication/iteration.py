@@ -30,7 +30,7 @@ from rigdrive.rigs.command import wait_for_earlier_play
 from rigdrive.rigs.limits import checked_drive, load_demands, rest_levels
 from rigdrive.rigs.playing import record, recording_extension, require_connection
 from rigdrive.rigs.profile import Profile, load_profile, shipped_folder
-from rigdrive.signals.history import Array, TimeHistory, channel_index, joint_provenance, sealed
+from rigdrive.signals.history import Array, Provenance, TimeHistory, channel_index, joint_provenance, sealed
 from rigdrive.storage import PARTIAL_PREFIX, PathLike, file_hash, step, write_text
 
 # A play has diverged when it is this much worse than the best, relatively and absolutely.
@@ -80,6 +80,11 @@ class Iteration:
         if (home / origin["file"]).is_file() and not origin["shipped"] and file_hash(home / origin["file"]) != origin["sha256"]:
             warn(f"{home / origin['file']} has changed, but the iteration uses its own copy; take the change over with --rig")
         return Plant(load_profile(path / PROFILE, home=home), read_frf(path / FRF_FILE), self.target())
+
+    @property
+    def inputs(self) -> Provenance:
+        """The files and steps behind the target and the FRF."""
+        return tuple(self._state["inputs"])
 
     def status(self) -> IterationStatus:
         settings = self._state["settings"]

@@ -1,5 +1,6 @@
 """Fitting the distributions to counted cycles, with the gate's truncation allowed for."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,8 @@ FITTED_MODELS = ("weibull", "weibull-normal", "weibull3", "segmented", "kde")
 _FEWEST_AMPLITUDES = {"segmented": 40}
 _KERNELS = 512
 _SEGMENTED_CLASSES = 160
+_INFLECTION = SEGMENTED_KEYS.index("inflection")
+_ALIKE_CHI_SQUARE = 1.0
 
 
 def moments(values: Array, count: Array) -> tuple[float, float]:
@@ -90,6 +93,25 @@ def _kernel_density(sample: CycleSample, gate: float) -> KernelDensity:
     return KernelDensity("kde", {"bandwidth": width}, gate, np.bincount(cell, sample.count * sample.amplitude) / weights, weights / sample.cycles)
 
 
+def _lowest_inflection(misfit: Callable[[Array], Array], start: Array, low: Array, high: Array) -> Array:
+    """The branches can run close together for long, so of the inflections that fit alike, the lowest is taken."""
+    from scipy.optimize import least_squares
+
+    best = least_squares(misfit, start, bounds=(low, high), max_nfev=400)
+    point, least, chosen = best.x, 2 * best.cost, best.x
+    bounds = np.delete(low, _INFLECTION), np.delete(high, _INFLECTION)
+    for level in np.arange(point[_INFLECTION], low[_INFLECTION], -0.02)[1:60]:
+        held = least_squares(
+            lambda x, level=level: misfit(np.insert(x, _INFLECTION, level)), np.delete(point, _INFLECTION), bounds=bounds, max_nfev=25
+        )
+        point, least = np.insert(held.x, _INFLECTION, level), min(least, 2 * held.cost)
+        if 2 * held.cost <= least + _ALIKE_CHI_SQUARE:
+            chosen = point
+        elif 2 * held.cost > least + 20:
+            break
+    return chosen
+
+
 def _segmented(sample: CycleSample, gate: float, slope: float) -> Distribution:
     """Trust-region least squares on the classed density, from several inflections; then the tail is fitted to the damage."""
     from scipy.optimize import brentq, least_squares
@@ -124,7 +146,7 @@ def _segmented(sample: CycleSample, gate: float, slope: float) -> Distribution:
     ]  # fmt: skip
     with np.errstate(all="ignore"):
         best = min((least_squares(misfit, start, bounds=(low, high), max_nfev=80) for start in starts), key=lambda result: result.cost)
-        fitted, measured = build(least_squares(misfit, best.x, bounds=(low, high), max_nfev=400).x), pseudo_damage(sample.amplitude, sample.count, slope)
+        fitted, measured = build(_lowest_inflection(misfit, best.x, low, high)), pseudo_damage(sample.amplitude, sample.count, slope)
 
         def stretched(log_factor: float) -> Distribution:
             return replace(fitted, parameters=fitted.parameters | {"scale3": fitted.parameters["scale3"] * float(np.exp(log_factor))})

@@ -87,7 +87,8 @@ def _modelled(distribution: Distribution, cycles: float, sample: CycleSample, op
     """The model's cycles. Their means follow the measured ones of like amplitude, or the model's normal distribution."""
     extreme = distribution.extreme(options.probability or 1 / max(cycles, 2))
     if holds_sample and extreme < sample.amplitude.max():
-        warn(f"the model's extreme, {extreme:.5g}, lies under the measured {sample.amplitude.max():.5g}, which is used instead")
+        if cycles > 1.001 * sample.cycles or options.probability:
+            warn(f"the model's extreme, {extreme:.5g}, lies under the measured {sample.amplitude.max():.5g}, which is used instead")
         extreme = float(sample.amplitude.max())
     extreme = min(extreme, options.cap or np.inf)
     if extreme <= distribution.gate:

@@ -1,0 +1,133 @@
+"""Figures of the identification and the iteration."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from rigdrive.replication.advice import USABLE_COHERENCE
+from rigdrive.replication.frf import FRF, balancing_scales
+from rigdrive.replication.status import IterationStatus
+from rigdrive.reports.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH, label, legend, log_scale, panels, trace
+from rigdrive.signals.history import Array, TimeHistory
+
+_MOST_PANELS_ACROSS = 6
+_ENLARGED_SECONDS = 2.0
+
+
+def _shown_lines(frf: FRF) -> Array:
+    lines = np.flatnonzero(frf.lines_in(frf.settings.get("band")) & (frf.frequency > 0))
+    return lines[:: -(-len(lines) // 1500)]
+
+
+def frf_matrix_figure(frf: FRF) -> Figure:
+    """Every magnitude, or for a large rig one map of the coupling."""
+    lines, (rows, columns) = _shown_lines(frf), frf.matrix.shape[1:]
+    size = np.abs(frf.matrix[lines]).clip(1e-300)
+    if max(rows, columns) > _MOST_PANELS_ACROSS:
+        figure, (axis,) = panels(1, height=5.2)
+        strength = np.median(size, axis=0)
+        image = axis.imshow(20 * np.log10(strength / strength.max(axis=1, keepdims=True)), vmin=-60, aspect="auto", interpolation="none")
+        axis.set_xticks(range(columns), [label(*pair, 60) for pair in zip(frf.drive_names, frf.drive_units, strict=True)], rotation=90)
+        axis.set_yticks(range(rows), [label(*pair, 60) for pair in zip(frf.response_names, frf.response_units, strict=True)])
+        axis.grid(False)
+        figure.colorbar(image, ax=axis, label="Median magnitude against the row's largest [dB]")
+        return figure
+    figure = Figure(figsize=(WIDTH, 1.05 * rows + 0.9), layout="constrained")
+    axes = figure.subplots(rows, columns, sharex=True, sharey="row", squeeze=False)
+    for (row, column), axis in np.ndenumerate(axes):
+        axis.plot(frf.frequency[lines], size[:, row, column], color=BLUE)
+        log_scale(axis, "y")
+        axis.set_ylim(size[:, row].max() * 1e-4, size[:, row].max() * 2)
+        axes[0, column].set_title("per " + label(frf.drive_names[column], frf.drive_units[column], 14))
+        axes[row, 0].set_ylabel(label(frf.response_names[row], frf.response_units[row], 14))
+    figure.supxlabel("Frequency [Hz]", fontsize=8)
+    return figure
+
+
+def frf_detail_figure(frf: FRF, rows: Sequence[int]) -> Figure:
+    """Each response with the drive that moves it most, and its multiple coherence."""
+    lines = _shown_lines(frf)
+    frequency, strength = frf.frequency[lines], np.median(np.abs(frf.matrix[lines]), axis=0)
+    main = (strength / balancing_scales(strength)[1]).argmax(axis=1)
+    figure, axes = panels(3 * len(rows), 3, 1.1)
+    for (magnitude, phase, coherence), row in zip(np.reshape(axes, (-1, 3)), rows, strict=True):
+        entry = frf.matrix[lines, row, main[row]]
+        magnitude.plot(frequency, np.abs(entry).clip(1e-300), color=BLUE)
+        log_scale(magnitude, "y")
+        magnitude.set(title=f"{frf.response_names[row]} / {frf.drive_names[main[row]]}", ylabel=f"[{frf.response_units[row] or '-'} / {frf.drive_units[main[row]] or '-'}]")
+        phase.plot(frequency, np.degrees(np.unwrap(np.angle(entry))), color=BLUE)
+        phase.set_ylabel("Phase [deg]")
+        coherence.plot(frequency, frf.coherence[lines, row], color=GREEN)
+        coherence.axhline(USABLE_COHERENCE, color=GREY, linestyle=":")
+        coherence.set(ylim=(0, 1.05), ylabel="Coherence [-]")
+    for axis in axes[-3:]:
+        axis.set_xlabel("Frequency [Hz]")
+    return figure
+
+
+def condition_figure(frf: FRF) -> Figure:
+    figure, (axis,) = panels(1, height=1.3)
+    lines = _shown_lines(frf)
+    condition = frf.condition[lines]
+    axis.plot(frf.frequency[lines], condition, color=BLUE)
+    log_scale(axis, "y")
+    axis.set(xlabel="Frequency [Hz]", ylabel="Condition number [-]", ylim=(0.9, max(11, 1.5 * condition.max())))
+    return figure
+
+
+def convergence_figure(status: IterationStatus) -> Figure:
+    figure, (errors, damage) = panels(2, 2, 2.2)
+    plays = status.active or status.plays
+    numbers = [play["number"] for play in plays]
+    for axis, key in ((errors, "rms_error"), (damage, "damage_ratio")):
+        values = 100 * np.array([[row[key] or 0 for row in play["channels"] if row["controlled"]] for play in plays])
+        axis.plot(numbers, values, ".-", color=GREY, linewidth=0.6, markersize=3)[0].set_label("Each channel")
+        axis.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axis.set_xlabel("Drive [number]")
+    worst = [100 * play["worst_rms_error"] for play in plays]
+    errors.plot(numbers, worst, "o-", color=BLUE, markersize=4, label="Worst channel")
+    log_scale(errors, "y")
+    errors.set(ylabel="RMS error [%]", ylim=(min(0.9, errors.get_ylim()[0]), max(101, *worst)))
+    damage.axhline(100, color=GREEN, linestyle="--")
+    damage.set_ylabel("Damage ratio [%]")
+    legend(figure, errors)
+    return figure
+
+
+def replication_figure(target: TimeHistory, response: TimeHistory, rows: Sequence[int]) -> Figure:
+    from scipy.ndimage import uniform_filter1d
+
+    figure = Figure(figsize=(WIDTH, 1.1 * len(rows) + 0.9), layout="constrained")
+    axes = figure.subplots(len(rows), 2, sharey="row", squeeze=False, width_ratios=(3, 2))
+    rate, width = target.sample_rate, min(round(_ENLARGED_SECONDS * target.sample_rate), target.samples)
+    for (whole, close), row in zip(axes, rows, strict=True):
+        error = response.data[row] - target.data[row]
+        start = int(np.clip(uniform_filter1d(error**2, max(width // 4, 1)).argmax() - width // 2, 0, target.samples - width))
+        for axis, part in ((whole, slice(0, None)), (close, slice(start, start + width))):
+            trace(axis, target.data[row, part], rate, part.start / rate, color=BLUE, linewidth=1.0, label="Target")
+            trace(axis, response.data[row, part], rate, part.start / rate, color=ORANGE, linewidth=0.5, label="Response")
+            trace(axis, error[part], rate, part.start / rate, color="black", linewidth=0.4, label="Error")
+        whole.axvspan(start / rate, (start + width) / rate, color=RED, alpha=0.25, linewidth=0, zorder=4)
+        whole.set_ylabel(label(target.names[row], target.units[row], 16))
+    for axis, title in zip(axes.T, ("Whole record", "Worst stretch"), strict=True):
+        axis[0].set_title(title)
+        axis[-1].set_xlabel("Time [s]")
+    legend(figure, axes[0, 0])
+    return figure
+
+
+def limits_figure(peaks: Sequence[dict[str, Any]]) -> Figure:
+    quantities = list(dict.fromkeys(peak["quantity"] for peak in peaks))
+    most = max(sum(peak["quantity"] == quantity for peak in peaks) for quantity in quantities)
+    figure, axes = panels(len(quantities), 2, min(0.65 + 0.14 * most, 4.2))
+    for axis, quantity in zip(axes, quantities, strict=True):
+        own = [peak for peak in peaks if peak["quantity"] == quantity]
+        usage = np.array([100 * peak["usage"] for peak in own])
+        axis.barh(range(len(own)), usage, color=np.where(usage > 100, RED, np.where(usage > 90, ORANGE, BLUE)).tolist())
+        axis.set_yticks(range(len(own)), [peak["name"] for peak in own])
+        axis.axvline(100, color=RED, linestyle="--")
+        axis.set(xlabel=f"Peak {quantity} [% of the limit]", xlim=(0, max(105, 1.05 * usage.max())), ylim=(len(own) - 0.4, -0.6))
+    return figure
