@@ -1,0 +1,66 @@
+"""Drive files for servo-hydraulic durability rigs, from measured road loads.
+
+The names exported here are the public interface; the modules behind them are private. They load on first use,
+which keeps the command line quick to start.
+"""
+
+import importlib
+from typing import Any
+
+from rigdrive.version import __version__ as __version__
+
+_EXPORTS = {
+    "editing.acceleration": ['Edit', 'accelerate'],
+    "editing.comparison": ['Comparison', 'compare'],
+    "editing.cuts": ['CutList'],
+    "editing.options": ['EditOptions'],
+    "errors": ['InputError', 'LimitError', 'RigError', 'RigdriveError', 'RigdriveWarning'],
+    "fatigue.counting": ['RainflowSummary', 'count_records'],
+    "fatigue.duty": ['Event'],
+    "fatigue.matrix": ['RainflowMatrix', 'rainflow_matrix'],
+    "fatigue.mileage": ['Mileage', 'equivalent_mileage'],
+    "fatigue.monitoring": ['Trend', 'watch'],
+    "fatigue.projection": ['direction_damage'],
+    "fatigue.rainflow": ['Cycles', 'count_cycles', 'pseudo_damage'],
+    "fatigue.schedule": ['AvailableDrive', 'DamageGoal', 'Schedule', 'make_schedule'],
+    "fatigue.sn_curve": ['SNCurve'],
+    "formats.files": ['open_stream', 'read', 'write'],
+    "formats.options": ['ReadOptions'],
+    "jobs.cycle_files": ['read_cycles', 'write_matrices'],
+    "jobs.duty_file": ['read_duty'],
+    "jobs.runner": ['JobResult', 'run_job'],
+    "replication.advice": ['assess'],
+    "replication.block_target": ['block_history'],
+    "replication.frf": ['FRF'],
+    "replication.frf_files": ['read_frf', 'write_frf'],
+    "replication.identification": ['identify'],
+    "replication.iteration": ['Iteration'],
+    "replication.noise": ['make_noise'],
+    "replication.status": ['IterationOptions', 'IterationStatus'],
+    "reports.sections": ['write_report'],
+    "rigs.limits": ['prepare_drive'],
+    "rigs.playing": ['play'],
+    "rigs.profile": ['Profile', 'load_profile'],
+    "signals.combining": ['concatenate', 'merge'],
+    "signals.conditioning": ['condition'],
+    "signals.history": ['TimeHistory'],
+    "signals.overview": ['describe'],
+    "spectra.options": ['SpectrumOptions'],
+    "spectra.pipeline": ['make_spectrum', 'route_quality'],
+    "spectra.result": ['Spectrum'],
+    "spectra.sample": ['CycleSample'],
+    "spectra.sequence": ['block_sequence'],
+}
+_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'rigdrive' has no attribute '{name}'")
+    globals()[name] = getattr(importlib.import_module(f"rigdrive.{_MODULE_OF[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

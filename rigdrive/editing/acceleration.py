@@ -86,7 +86,7 @@ def accelerate(
     options = options or EditOptions()
     with concerning(history.source):
         judged = _judged(history, options)
-        draft = _Draft(cuts.apply(history), history, cuts) if cuts else _drafted(history, judged, options)
+        draft = _Draft(cuts.apply(history), _without_excluded(history, options), cuts) if cuts else _drafted(history, judged, options)
         for attempt in range(1, _RECOUNTS + 1):
             result = replace(draft.history, data=sealed(stored(draft.history))) if stored else draft.history
             before, after = draft.reference.select(judged.names), result.select(judged.names)
@@ -130,6 +130,11 @@ def _mask(history: TimeHistory, stretches: Sequence[tuple[float, float]], flag: 
     return mask
 
 
+def _without_excluded(history: TimeHistory, options: EditOptions) -> TimeHistory:
+    usable = ~_mask(history, options.exclude, "--exclude")
+    return history if usable.all() else replace(history, data=sealed(history.data[:, usable]))
+
+
 def _coefficients(history: TimeHistory, weights: Mapping[str, float]) -> tuple[Array, Array]:
     values = np.array(list(weights.values()), dtype=float)
     if not np.isfinite(values).all() or not values.any():
@@ -160,7 +165,7 @@ def _drafted(history: TimeHistory, judged: TimeHistory, options: EditOptions) ->
     if (protected & ~usable).any() or usable.sum() < _SHORTEST_RECORD:
         raise InputError("--exclude covers a protected stretch or nearly all of the record; change the stretches")
     windows = Windows.of(judged.data, history.sample_rate, usable, protected, options.window)
-    reference = history if usable.all() else replace(history, data=sealed(history.data[:, usable]))
+    reference = _without_excluded(history, options)
     pools = _pools(judged, windows.reference, options)
 
     def draft(data: Array, cuts: CutList | None) -> _Draft:

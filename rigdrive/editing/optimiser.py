@@ -54,6 +54,7 @@ class Optimiser:
         self._windows, self._pools, self._keep_shape = windows, pools, keep_shape
         self._rows: dict[tuple[int, int], Array] = {}
         self._strictness, self._hunts = 0.0, 0
+        self._advance: progress.Advance = lambda _: None
         self._octaves = octave_starts(windows.sample_rate)
         self._shape = octave_shares(windows.reference, windows.sample_rate, self._octaves)
         self._effort = sample_size(windows.reference.shape[1], 40)
@@ -72,7 +73,7 @@ class Optimiser:
     def select(self, retain: float) -> Trial:
         """The shortest edit found that keeps `retain` everywhere, and the spectrum's shape if that costs little."""
         everything = np.ones(len(self._cost), bool)
-        with progress.task("Editing"):
+        with progress.task("Editing") as self._advance:
             if retain + 2 * MARGIN >= 1:
                 return self.settled(everything, retain)
             settled = []
@@ -131,6 +132,7 @@ class Optimiser:
         ratios = [pool.hunt(edited, aim, starts, steps, 0.95 - 0.05 * (self._hunts % 3)) for pool in self._pools]
         for number, (pool, values) in enumerate(zip(self._pools, ratios, strict=True)):
             self._add_rows(number, pool.failing(values, aim, self._effort))
+        self._advance(1)
         change = 0.0
         if self._keep_shape:
             change = np.abs(shape_change_db(self._shape, octave_shares(edited, cuts.sample_rate, self._octaves))).max()

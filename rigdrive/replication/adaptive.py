@@ -17,7 +17,7 @@ _SOLVER_EFFORT, _SOLVER_STEPS = 240, (12, 25)
 # "Local" means this many periods of the band's top frequency.
 _LOCAL_PERIODS = 2.0
 _LEAST_CAUTION, _CAUTION_PER_MISS, _MOST_CAUTION = 0.02, 0.3, 10.0
-_EARLY_PLAYS, _PEAK_CAUTION = 2, 30.0
+_PEAK_CAUTION = 30.0
 _MIXING_DAMPING = 0.03
 # A stop may lie just beyond the largest motion so far, so peaks grow by at most this factor in one play.
 _GROWTH = 1.2
@@ -61,8 +61,7 @@ def adaptive_step(plant: Plant, plays: Sequence[Played], hindsight: Hindsight | 
     shares = _mixing_shares(grid, [grid.signals(weights * (goal - grid.lines(response))) for response in responses], local)
     mixed = grid.lines(_mixed(shares, drives)) * np.sqrt(grid.rig_band)
     caution = _caution(grid, plant, hindsight, weights, local)
-    if len(plays) <= _EARLY_PLAYS:
-        caution += _peak_caution(grid, responses[-1], target, weights, local)
+    caution += _peak_caution(grid, responses[-1], target, weights, local) / max(len(plays) - 1, 1) ** 2
     problem = _Problem(
         grid, model, drive_lines[-1] + mixed, defects[-1] + _mixed(shares, defects), goal, weights,
         caution,
@@ -105,7 +104,10 @@ def _caution(grid: Coarse, plant: Plant, hindsight: Hindsight | None, weights: A
 
 
 def _peak_caution(grid: Coarse, response: Array, target: Array, weights: Array, seconds: float) -> Array:
-    """A further price where the response is near the target's extremes and still far off: a step may overshoot there."""
+    """A further price where the response is near the target's extremes and still far off.
+
+    A step may overshoot there, above all while the model has seen few plays.
+    """
     from scipy.ndimage import maximum_filter1d
 
     extreme = np.abs(grid.signals(target)).max(axis=1, keepdims=True).clip(1)

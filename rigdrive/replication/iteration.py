@@ -103,45 +103,62 @@ class Iteration:
         """The response to that drive, or to the best: aligned with the drive, as deviations from rest."""
         return read(self._folder.file("response", self._played(number)["number"]))
 
-    def export(self, path: PathLike, *, number: int | None = None, force: bool = False) -> None:
-        """Write the best drive that was played, or the one of that `number`."""
+    def export(self, path: PathLike, *, number: int | None = None, force: bool = False) -> dict[str, Any]:
+        """Write the best drive that was played, or the one of that `number`, and return its play's record."""
         require_output(path, force=force)
         play, profile = self._played(number), self.plant.profile
         drive = checked_drive(self.drive(number), profile)
         made = step("iterate", rig=profile.name, drive=play["number"], worst_rms_error=play["worst_rms_error"], **self._state["settings"])
         write(replace(drive, provenance=(*self._state["inputs"], made)), path, force=force, frame=profile.frame)
+        return play
 
     def adjust(self, options: IterationOptions | None = None, profile: Profile | None = None) -> None:
         """Change the settings, or the profile's connection and limits. A waiting drive that they affect is withdrawn."""
         with self._working():
-            before, old_profile = self.status().options, self.plant.profile
-            options = options or before
-            _gains(options, old_profile)
-            if profile:
-                _require_same_rig(profile, old_profile)
-            law_changes = (options.method, options.gain, options.channel_gains) != (before.method, before.gain, before.channel_gains)
-            if law_changes or (profile and (profile.drive, profile.response) != (old_profile.drive, old_profile.response)):
-                if self._waiting_recordings():
-                    raise InputError(f"{self._folder.path}: the waiting drive has been played; take that play first, then change the settings")
-                self._withdraw()
-            if profile:
-                self._folder.copy_in(profile.path, self._folder.path / PROFILE)
-                self._state["rig"] = _origin(profile, self._folder)
-                del self.plant
-            self._commit(settings=asdict(options))
+            self._adjust(options, profile)
 
-    def step(self, response: PathLike | TimeHistory | None = None, *, reading: ReadOptions | None = None, accept: bool = False) -> IterationStatus:
+    def _require_fitting(self, options: IterationOptions | None, profile: Profile | None) -> None:
+        if options:
+            _gains(options, self.plant.profile)
+        if profile and rig_identity(profile) != rig_identity(self.plant.profile):
+            raise InputError(f"{profile.path}: only the connection and the limits can change during an iteration; start a new one from the best drive, with --drive")
+
+    def _adjust(self, options: IterationOptions | None, profile: Profile | None) -> None:
+        if profile:
+            # The change that the plant would warn of is being taken over.
+            self._state["rig"] = _origin(profile, self._folder)
+        self._require_fitting(options, profile)
+        before, old_profile = self.status().options, self.plant.profile
+        options = options or before
+        law_changes = (options.method, options.gain, options.channel_gains) != (before.method, before.gain, before.channel_gains)
+        if law_changes or (profile and (profile.drive, profile.response) != (old_profile.drive, old_profile.response)):
+            if self._waiting_recordings():
+                raise InputError(f"{self._folder.path}: the waiting drive has been played; take that play first, then change the settings")
+            self._withdraw()
+        if profile:
+            self._folder.copy_in(profile.path, self._folder.path / PROFILE)
+            del self.plant
+        self._commit(settings=asdict(options))
+
+    def step(
+        self, response: PathLike | TimeHistory | None = None, *, reading: ReadOptions | None = None, accept: bool = False,
+        options: IterationOptions | None = None, profile: Profile | None = None,
+    ) -> IterationStatus:  # fmt: skip
         """Take the recording of the waiting drive, and write the next. Without one, only a missing drive is written.
 
         A faulty recording is refused before anything changes; `accept` overrules the checks that are judgements.
+        New `options` and `profile` hold from the next drive on.
         """
         with self._working():
+            self._require_fitting(options, profile)
             if response is not None:
-                recording = response if isinstance(response, TimeHistory) else read(response, reading)
+                recording, original = (response, None) if isinstance(response, TimeHistory) else (read(response, reading), Path(response))
                 last = self._state["plays"][-1:] if self._state["next"] is None else []
                 # A step that was killed between its two halves is simply given again.
                 if not (last and not last[0]["undone"] and last[0]["fingerprint"] == self._fingerprint(recording)):
-                    self._take(recording, None if recording is response else Path(response), strict=not accept, by_hand=True)  # type: ignore[arg-type]
+                    self._take(recording, original, strict=not accept, by_hand=True)
+            if options or profile:
+                self._adjust(options, profile)
             self._ensure_drive()
         return self.status()
 
@@ -168,14 +185,16 @@ class Iteration:
             self._ensure_drive()
         return self.status()
 
-    def rollback(self, to: int | None = None) -> IterationStatus:
+    def rollback(self, to: int | None = None, options: IterationOptions | None = None) -> IterationStatus:
         """Set aside the last play, or all after drive `to`, and write a new drive. Their files stay."""
         with self._working():
             numbers = [play["number"] for play in self.status().active]
             if not numbers or to not in (None, 0, *numbers):
                 raise InputError(f"{self._folder.path}: there is no such play to go back to; the plays in use are {numbers or 'none'}")
+            self._require_fitting(options, None)
             last_kept = numbers[-1] - 1 if to is None else to
             self._withdraw(plays=[play | {"undone": play["undone"] or play["number"] > last_kept} for play in self._state["plays"]])
+            self._adjust(options, None)
             self._ensure_drive()
         return self.status()
 
@@ -357,13 +376,10 @@ def _require_unused(folder: Folder) -> None:
         raise InputError(f"{folder.path}: it holds other files; name a new or an empty folder")
 
 
-def _require_same_rig(new: Profile, old: Profile) -> None:
-    def identity(profile: Profile) -> Any:
-        channels = [channel.model_dump(exclude=_CHANGEABLE_KEYS) for channel in (*profile.drive, *profile.response)]
-        return profile.sample_rate, profile.band, profile.frame, channels
-
-    if identity(new) != identity(old):
-        raise InputError(f"{new.path}: only the connection and the limits can change during an iteration; start a new one from the best drive, with --drive")
+def rig_identity(profile: Profile) -> tuple[Any, ...]:
+    """What must stay as it is for earlier plays to count: all but the connection and the limits."""
+    channels = [channel.model_dump(exclude=_CHANGEABLE_KEYS) for channel in (*profile.drive, *profile.response)]
+    return profile.sample_rate, profile.band, profile.frame, channels
 
 
 def _warn_about_target(plant: Plant, target: TimeHistory) -> None:

@@ -1,0 +1,3 @@
+from rigdrive.cli.main import main
+
+main()

@@ -1,0 +1,132 @@
+"""rainflow, mileage and schedule."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rigdrive.cli.options import Force, GoalKm, Groups, Json, Material, Report, Residue, Seed, argument, channel_groups, named_numbers, option, reads_files, uses_material
+from rigdrive.cli.output import check_report, save_report, show, show_result
+from rigdrive.errors import InputError
+from rigdrive.formats.options import ReadOptions
+from rigdrive.storage import input_step, read_json, require_writable, step, write_text
+from rigdrive.tables import Column, Table
+
+app = typer.Typer()
+Csv = Annotated[Path | None, option("Also write the table as CSV.", "--csv", metavar="FILE")]
+
+
+@app.command()
+@reads_files
+@uses_material
+def rainflow(
+    files: Annotated[list[Path], argument("Records, which are counted one by one and added up.", "FILE...")],
+    *, residue: Residue = "half",
+    gate: Annotated[float, option("Leave out cycles under this percentage of the channel's range.", metavar="PERCENT")] = 0.0,
+    km: Annotated[float | None, option("The distance of all records, for the damage per km.")] = None,
+    output: Annotated[Path | None, option("Write the matrices, as .h5 or .csv.", "--output", "-o", metavar="FILE")] = None,
+    matrix: Annotated[str, option("range-mean or from-to.", metavar="KIND")] = "range-mean",
+    classes: Annotated[int, option("Classes on each side of a matrix.")] = 64,
+    directions: Annotated[int, option("Also list this many RP directions with their damage.", metavar="COUNT")] = 0,
+    groups: Groups = None, seed: Seed = 0, force: Force = False, as_json: Json = False, material: Material, reading: ReadOptions,
+) -> None:  # fmt: skip
+    """Count cycles and damage. RPC III and our HDF5 files of any size are streamed."""
+    from rigdrive.fatigue.counting import count_records
+    from rigdrive.fatigue.projection import direction_damage, direction_text
+    from rigdrive.formats.files import open_stream, read
+    from rigdrive.jobs.cycle_files import require_matrix_output, write_matrices
+
+    if output:
+        require_matrix_output(output, force=force)
+    if directions and len(files) > 1:
+        raise InputError("--directions takes one file; join several first with `rigdrive condition`")
+    streams = [open_stream(file, reading) for file in files]
+    summary = count_records(
+        streams, slope=material.slope, residue=residue, gate=gate / 100, curves=material.curves(streams[0].names), km=km, matrix=matrix if output else None, classes=classes
+    )
+    data, tables = summary.to_dict(), summary.tables()
+    if directions:
+        data["directions"] = direction_damage(read(files[0], reading), directions, slope=material.slope, groups=channel_groups(groups, streams[0].names), seed=seed)
+        rows = [row | {"direction": direction_text(row["coefficients"])} for row in data["directions"]]
+        columns = [Column("direction", "Coefficients on the RMS-scaled channels"), Column("pseudo_damage", "Pseudo-damage", style=".4e")]
+        tables.append(Table(f"RP directions: slope {material.slope:g}, residue repeat", columns, rows))
+    if output:
+        inputs = (*(input_step(file, **reading.given()) for file in files), step("rainflow", **summary.settings))
+        write_matrices(summary, output, provenance=inputs, force=force)
+    show(as_json, data, tables, f"Wrote {output}" if output else "")
+
+
+@app.command()
+@reads_files
+@uses_material
+def mileage(
+    *, field: Annotated[Path | None, option("The field record; the reading options apply to it.", metavar="FILE")] = None,
+    km: Annotated[float | None, option("The distance of the field record.")] = None,
+    response: Annotated[Path | None, option("What the rig achieved in one loop.", metavar="FILE")] = None,
+    target: Annotated[Path | None, option("The edited record, to split editing from replication.", metavar="FILE")] = None,
+    duty: Annotated[Path | None, option("A duty cycle with several events, in place of the four above.", metavar="FILE.toml")] = None,
+    goal_km: GoalKm = None,
+    weight: Annotated[list[str] | None, option("A channel's weight in the mean; 0 leaves it out. Repeatable.", metavar="NAME=WEIGHT")] = None,
+    groups: Groups = None, seed: Seed = 0, csv: Csv = None, report: Report = None, force: Force = False, as_json: Json = False,
+    material: Material, reading: ReadOptions,
+) -> None:  # fmt: skip
+    """Show how many field kilometres one loop on the rig is worth."""
+    from rigdrive.fatigue.duty import Event
+    from rigdrive.fatigue.mileage import equivalent_mileage
+    from rigdrive.formats.files import read
+    from rigdrive.jobs.duty_file import read_duty
+
+    require_writable(csv, report, force=force)
+    check_report(report, force)
+    if duty and not (field or km or response or target or reading.given()):
+        events, _, own_goal = read_duty(duty)
+    elif field and response and km is not None and not duty:
+        events, own_goal = [Event(field.name, read(field, reading), km, read(response), read(target) if target else None)], None
+    else:
+        raise InputError("give --field, --km and --response, or a --duty file alone, which holds its own reading options")
+    names = events[0].field.names
+    result = equivalent_mileage(
+        events, slope=material.slope, curves=material.curves(names), weights=named_numbers(weight, "--weight"),
+        goal_km=own_goal if goal_km is None else goal_km, groups=channel_groups(groups, names), seed=seed,
+    )  # fmt: skip
+    save_report(result, report, force)
+    if csv:
+        write_text(csv, result.tables()[0].to_csv(), force=force)
+    show_result(result, as_json)
+
+
+@app.command()
+def schedule(
+    duty: Annotated[Path | None, argument("A duty cycle: the goal, and the drives with their responses.", "[DUTY.toml]")] = None,
+    *, goal_km: GoalKm = None,
+    spectrum: Annotated[list[Path] | None, option("A saved spectrum as one channel's goal, in place of the duty cycle's. Repeatable.", metavar="FILE.json")] = None,
+    response: Annotated[list[Path] | None, option("The response of a further drive. Repeatable.", metavar="FILE")] = None,
+    cap: Annotated[float, option("The most damage allowed anywhere, as a multiple of the goal.")] = 2.0,
+    slope: Annotated[float | None, option("The S-N slope: 5, or that of the spectra.")] = None,
+    output: Annotated[Path | None, option("Write the playlist.", "--output", "-o", metavar="FILE.csv")] = None,
+    blocks: Annotated[int, option("Rounds over which the playlist spreads each drive.")] = 100,
+    groups: Groups = None, seed: Seed = 0, force: Force = False, as_json: Json = False,
+) -> None:  # fmt: skip
+    """Find the repeats of each drive that reach a damage goal in the least rig time."""
+    from rigdrive.fatigue.schedule import AvailableDrive, DamageGoal, make_schedule, playlist_table
+    from rigdrive.formats.files import read
+    from rigdrive.jobs.duty_file import read_duty
+    from rigdrive.spectra.result import FORMAT, VERSION
+
+    require_writable(output, force=force)
+    events, drives, own_goal = read_duty(duty) if duty else ([], [], None)
+    drives += [AvailableDrive(str(path), read(path)) for path in response or ()]
+    if spectrum:
+        saved = [read_json(path, FORMAT, VERSION) for path in spectrum]
+        if len({item["slope"] for item in saved} | ({slope} - {None})) > 1 or len({item["name"] for item in saved}) < len(saved) or goal_km:
+            raise InputError("the spectra need one slope and a different channel each, and hold their length themselves; check them, --slope and --goal-km")
+        goal = DamageGoal({item["name"]: item["pseudo_damage"] for item in saved}, {item["name"]: item["unit"] for item in saved}, saved[0]["slope"])
+    elif events and (km := own_goal if goal_km is None else goal_km) is not None:
+        goal = DamageGoal.from_duty(events, km, 5.0 if slope is None else slope)
+    else:
+        raise InputError("the goal is missing; give a duty cycle with --goal-km, or a --spectrum")
+    result = make_schedule(drives, goal, cap=cap, groups=channel_groups(groups, list(goal.damage)), seed=seed)
+    playlist = result.playlist(blocks)
+    if output:
+        write_text(output, playlist_table(playlist).to_csv(), force=force)
+    show(as_json, result.to_dict() | {"playlist": playlist}, result.tables(), result.verdict(), f"Wrote {output}" if output else "")

@@ -1,0 +1,147 @@
+"""iterate start, step, run, status, rollback and export."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rigdrive.cli.options import Force, Json, OptionalRig, Output, Report, Rig, Slope, argument, option, plain_and_named, reads_files, shared, span
+from rigdrive.cli.output import check_report, print_tables, save_report, show
+from rigdrive.errors import warn
+from rigdrive.formats.options import ReadOptions
+
+if TYPE_CHECKING:
+    from rigdrive.replication.iteration import Iteration
+    from rigdrive.replication.status import IterationStatus
+
+app = typer.Typer(help="Iterate a drive until the rig reproduces the target.", no_args_is_help=True)
+Folder = Annotated[Path, argument("The iteration's folder.", "DIR")]
+
+
+def _changes(
+    method: Annotated[str | None, option("adaptive (the default) or fixed-gain.", metavar="NAME")] = None,
+    gain: Annotated[list[str] | None, option("The share of the error that a step aims at: 1, or 0.5 for fixed-gain. Repeatable, by response.", metavar="[NAME=]GAIN")] = None,
+    tolerance: Annotated[float | None, option("Stop at this RMS error; 0 never stops. Default 0.02.")] = None,
+    damage_window: Annotated[str | None, option("Stop when every damage ratio lies in here.", metavar="LOW:HIGH")] = None,
+) -> dict[str, Any]:
+    overall, by_channel = plain_and_named(gain, "--gain")
+    window = span(damage_window, "--damage-window") if damage_window else None
+    given = {"method": method, "gain": overall, "channel_gains": by_channel or None, "tolerance": tolerance, "damage_window": window}
+    return {key: value for key, value in given.items() if value is not None}
+
+
+changes_settings = shared("changes", _changes)
+
+
+def _opened(folder: Path, changes: dict[str, Any], rig: str | None = None) -> "Iteration":
+    """Settings that are given stay in force for later commands."""
+    from rigdrive.replication.iteration import Iteration
+    from rigdrive.rigs.profile import load_profile
+
+    iteration = Iteration(folder)
+    if changes or rig:
+        iteration.adjust(replace(iteration.status().options, **changes), load_profile(rig) if rig else None)
+    return iteration
+
+
+def _show(status: "IterationStatus", as_json: bool, with_play: bool = True, with_history: bool = False) -> None:
+    tables = [status.history_table()] * (with_history and bool(status.plays))
+    tables += status.play_tables(status.active[-1]) if with_play and status.active else []
+    if status.stop:
+        action = f"Export the best drive with `rigdrive iterate export {status.folder} -o final.drv`."
+    elif status.next_drive:
+        action = f"Next: play {status.folder / status.next_drive['file']}, with `iterate run` or by hand for `iterate step --response`."
+    else:
+        action = f"Next: write the drive with `rigdrive iterate step {status.folder}`."
+    show(as_json, status.to_dict(), tables + status.next_tables(), status.verdict(), action)
+
+
+@app.command()
+@reads_files
+@changes_settings
+def start(
+    folder: Folder, *,
+    target: Annotated[Path, option("The loads to reproduce; the reading options apply to it.", metavar="FILE")],
+    frf: Annotated[Path, option("The rig's FRF.", metavar="FILE")], rig: Rig,
+    drive: Annotated[Path | None, option("Start from this existing drive.", metavar="FILE")] = None,
+    slope: Slope = 5.0, as_json: Json = False, changes: dict[str, Any], reading: ReadOptions,
+) -> None:  # fmt: skip
+    """Make the folder and write the first drive."""
+    from rigdrive.formats.files import read
+    from rigdrive.replication.frf_files import read_frf
+    from rigdrive.replication.iteration import Iteration
+    from rigdrive.replication.status import IterationOptions
+    from rigdrive.rigs.profile import load_profile
+
+    options = IterationOptions(**changes, slope=slope)
+    iteration = Iteration.start(folder, read(target, reading), read_frf(frf), load_profile(rig), options, drive=read(drive) if drive else None)
+    _show(iteration.status(), as_json)
+
+
+@app.command()
+@reads_files
+@changes_settings
+def step(
+    folder: Folder, *,
+    response: Annotated[Path | None, option("The recording of the waiting drive. Without it, only the drive is written.", metavar="FILE")] = None,
+    accept: Annotated[bool, option("Take a recording that looks faulty.", "--accept")] = False,
+    rig: OptionalRig = None, as_json: Json = False, changes: dict[str, Any], reading: ReadOptions,
+) -> None:  # fmt: skip
+    """Take the recording of a play, and write the next drive."""
+    from rigdrive.rigs.profile import load_profile
+
+    iteration = _opened(folder, {})
+    options = replace(iteration.status().options, **changes) if changes else None
+    _show(iteration.step(response, reading=reading, accept=accept, options=options, profile=load_profile(rig) if rig else None), as_json, with_play=bool(response))
+
+
+@app.command()
+@changes_settings
+def run(
+    folder: Folder, *, passes: Annotated[int, option("At most this many plays.")] = 10,
+    rig: OptionalRig = None, report: Report = None, force: Force = False, as_json: Json = False, changes: dict[str, Any],
+) -> None:  # fmt: skip
+    """Play and update on the profile's connection, until a stop rule holds."""
+    check_report(report, force)
+    iteration = _opened(folder, changes, rig)
+    status = iteration.run(
+        passes,
+        before_play=lambda status: print_tables(status.next_tables(), to_error=as_json),
+        after_play=lambda status: print_tables(status.play_tables(status.plays[-1]), to_error=as_json),
+    )
+    if not status.converged and status.options.tolerance != 0:
+        warn("the goal is not reached; " + ("see where the target is out of reach" if status.stop else "run again for more plays"))
+    save_report(iteration, report, force)
+    show(as_json, status.to_dict(), [status.history_table()], status.verdict())
+
+
+@app.command()
+def status(folder: Folder, report: Report = None, force: Force = False, as_json: Json = False) -> None:
+    """Show the plays so far, and the waiting drive against the limits."""
+    check_report(report, force)
+    iteration = _opened(folder, {})
+    save_report(iteration, report, force)
+    _show(iteration.status(), as_json, with_history=True)
+
+
+@app.command()
+@changes_settings
+def rollback(
+    folder: Folder, *, to: Annotated[int | None, option("Keep the plays up to this drive; 0 keeps none. Default: all but the last.", metavar="NUMBER")] = None,
+    as_json: Json = False, changes: dict[str, Any],
+) -> None:  # fmt: skip
+    """Set plays aside, and write a new drive from those before."""
+    iteration = _opened(folder, {})
+    _show(iteration.rollback(to, replace(iteration.status().options, **changes)), as_json, with_history=True)
+
+
+@app.command()
+def export(
+    folder: Folder, output: Output, number: Annotated[int | None, option("This played drive, instead of the best.", "--play", metavar="NUMBER")] = None,
+    force: Force = False, as_json: Json = False,
+) -> None:  # fmt: skip
+    """Write the best drive that was played."""
+    play = _opened(folder, {}).export(output, number=number, force=force)
+    data = {"drive": str(output), "number": play["number"], "worst_rms_error": play["worst_rms_error"], "channels": play["channels"]}
+    show(as_json, data, [], f"Wrote {output}: drive {play['number']}, with {play['worst_rms_error']:.2%} RMS error on its worst channel")

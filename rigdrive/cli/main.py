@@ -1,0 +1,53 @@
+"""The `rigdrive` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from rigdrive.cli import editing, fatigue, files, iterate, jobs, replication, rigs, spectrum
+from rigdrive.errors import RigdriveError
+from rigdrive.version import __version__
+
+app = typer.Typer(
+    help="Drive files for servo-hydraulic durability rigs, from measured road loads. Start with `rigdrive demo`.",
+    no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)  # fmt: skip
+for _module in (jobs, files, fatigue, editing, spectrum, rigs, replication):
+    app.add_typer(_module.app)
+app.add_typer(rigs.rig_app, name="rig")
+app.add_typer(iterate.app, name="iterate")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rigdrive {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(version: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit status: 0 for success, 1 when the rig fails, 2 for bad input, 3 when a limit or a guarantee stops the work."""
+    from rigdrive.cli.output import reporting, say
+
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows console or pipe may lack a letter of a channel's name.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with reporting():
+            app(arguments, prog_name="rigdrive", windows_expand_args=False)
+    except RigdriveError as error:
+        say(f"error: {error}")
+        sys.exit(error.exit_status)
+    except OSError as error:
+        say(f"error: {error.filename or 'a file'}: {error.strerror or error}; check the path, the free space and your rights")
+        sys.exit(2)
+    except MemoryError:
+        say("error: the memory is full; work on a part with --channels, --start and --end")
+        sys.exit(2)

@@ -1,0 +1,88 @@
+"""play, and rig list, show and init."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rigdrive.cli.options import Float, Force, Json, Output, Rig, argument, option, reads_files
+from rigdrive.cli.output import print_tables, say, show
+from rigdrive.errors import InputError, require_choice
+from rigdrive.formats.options import ReadOptions
+from rigdrive.storage import write_bytes
+from rigdrive.tables import CHANNEL, UNIT, Column, Table
+
+app = typer.Typer()
+rig_app = typer.Typer(help="List, check and create rig profiles.", no_args_is_help=True)
+
+
+@app.command()
+@reads_files
+def play(
+    drive: Annotated[Path, argument("The drive; it must start and end at rest.", "DRIVE")],
+    *, rig: Rig, output: Output, floating_point: Float = False, force: Force = False, as_json: Json = False, reading: ReadOptions,
+) -> None:  # fmt: skip
+    """Check a drive against the limits, play it, and write the response."""
+    import tempfile
+
+    from rigdrive.formats.files import read, require_output, write
+    from rigdrive.rigs import playing
+    from rigdrive.rigs.limits import checked_drive, drive_peaks, peaks_table
+    from rigdrive.rigs.profile import load_profile
+
+    require_output(output, force=force)
+    if output.suffix.lower() == ".drv":
+        raise InputError(f"{output}: a response is no drive file; end its name with .rsp")
+    profile = load_profile(rig)
+    checked = checked_drive(read(drive, reading), profile)
+    peaks = drive_peaks(checked, profile)
+    print_tables([peaks_table(peaks)], to_error=as_json)
+    response = playing.play(checked, profile)
+    try:
+        write(response, output, force=force, floating_point=floating_point)
+    except InputError as error:
+        rescued = Path(tempfile.mkdtemp(prefix="rigdrive-")) / "response.h5"
+        write(response, rescued)
+        raise InputError(f"{error}. The response is kept as {rescued}") from error
+    show(as_json, {"response": str(output), "peaks": peaks}, [], f"Wrote {output}")
+
+
+@rig_app.command("list")
+def list_profiles(as_json: Json = False) -> None:
+    """List the shipped profiles. All of them are simulated."""
+    from rigdrive.rigs.profile import load_profile, shipped_profiles
+
+    profiles = {name: load_profile(path) for name, path in shipped_profiles().items()}
+    rows = [{"name": name, "drives": len(p.drive), "responses": len(p.response), "description": p.description} for name, p in profiles.items()]
+    show(as_json, {"profiles": rows}, [Table("Shipped profiles", [Column(key, key.capitalize()) for key in rows[0]], rows)])
+
+
+@rig_app.command("show")
+def show_profile(rig: Annotated[str, argument("A profile's path, or a shipped profile's name.", "PROFILE")], as_json: Json = False) -> None:
+    """Check a profile, and show its channels and limits."""
+    from rigdrive.rigs.profile import load_profile
+
+    profile = load_profile(rig)
+    drives = [channel.model_dump() | {"travel": "{:g} to {:g}".format(*channel.travel_limits)} for channel in profile.drive]
+    responses = [channel.model_dump() | {"band": "{:g} to {:g}".format(*channel.band or profile.band)} for channel in profile.response]
+    limits = [Column("max_velocity", "Velocity", "unit/s"), Column("max_acceleration", "Acceleration", "unit/s²"), Column("noise_rms", "Noise RMS")]
+    loads = [Column("band", "Band", "Hz"), Column("weight", "Weight"), Column("monitor", "Monitor"), Column("preload", "Preload"), Column("max_load", "Load limit")]
+    tables = [Table("Drives", [CHANNEL, UNIT, Column("full_scale", "Full scale"), Column("rest", "Rest"), Column("travel", "Travel"), *limits], drives), Table("Responses", [CHANNEL, UNIT, *loads], responses)]
+    show(as_json, profile.model_dump(), tables, f"'{profile.name}' runs at {profile.sample_rate:g} Hz, with the connection '{profile.connection.kind}'.")
+
+
+@rig_app.command("init")
+def init_profile(
+    file: Annotated[Path | None, argument("The profile to write. Default rig.toml.", "[FILE]")] = None,
+    output: Annotated[Path | None, option("The same, as an option.", "--output", "-o", metavar="FILE")] = None,
+    shipped: Annotated[str | None, option("Copy this shipped profile instead of the commented template.", "--from", metavar="NAME")] = None,
+    force: Force = False,
+) -> None:
+    """Write a commented profile to edit."""
+    from rigdrive.rigs.profile import shipped_folder, shipped_profiles
+
+    if shipped:
+        require_choice("the shipped profile", shipped, shipped_profiles())
+    path = output or file or Path("rig.toml")
+    write_bytes(path, (shipped_folder() / f"{shipped or 'template'}.toml").read_bytes(), force=force)
+    say(f"Wrote {path}. Edit it, then check it with `rigdrive rig show {path}`.")

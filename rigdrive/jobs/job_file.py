@@ -1,0 +1,107 @@
+"""The keys of a job file."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from rigdrive.editing.options import EditOptions
+from rigdrive.errors import InputError, concerning
+from rigdrive.fatigue.rainflow import DEFAULT_SLOPE
+from rigdrive.jobs.duty_file import FieldEvent, ReadTable
+from rigdrive.replication.status import IterationOptions
+from rigdrive.settings import Count, Name, NotNegative, Number, Positive, Seed, Settings
+from rigdrive.signals.conditioning import parse_step
+
+Stretches = tuple[tuple[NotNegative, Positive], ...]
+_RESERVED_NAMES = re.compile(r"con|prn|aux|nul|com\d|lpt\d|noise.*|frf|report|job|duty|mileage|superseded.*", re.IGNORECASE)
+
+
+class JobEvent(FieldEvent):
+    protect: Stretches = ()
+    exclude: Stretches = ()
+
+    @property
+    def folder(self) -> str:
+        """The name as every file system takes it."""
+        plain = re.sub(r"[^\w-]+", "_", self.name).strip("_-")[:60] or "event"
+        return f"event_{plain}" if _RESERVED_NAMES.fullmatch(plain) else plain
+
+
+class AccelerateTable(Settings):
+    method: Literal["rp", "rainflow", "none"] = "rp"
+    retain: Positive | None = None
+    length: Positive | None = None
+    gate: NotNegative | None = None
+    slopes: tuple[Positive, ...] = ()
+    directions: tuple[dict[str, Number], ...] = ()
+    passengers: tuple[Name, ...] = ()
+    window: Positive | None = None
+    keep_shape: StrictBool = True
+
+
+class NoiseTable(Settings):
+    seconds: Positive = 120.0
+    border: Positive = 2.0
+    exponent: NotNegative = 1.3
+    levels: dict[str, NotNegative] = {}
+    scale: Positive = 1.0
+
+
+class IdentifyTable(Settings):
+    frf: Name | None = None
+    estimator: Literal["h1", "h2", "hv"] = "h1"
+    segment: Count | None = None
+
+
+class IterateTable(Settings):
+    passes: Count = 10
+    method: Literal["adaptive", "fixed-gain"] = "adaptive"
+    gain: Positive | None = None
+    channel_gains: dict[str, NotNegative] = {}
+    tolerance: NotNegative | None = None
+    damage_window: tuple[NotNegative, Positive] | None = None
+
+
+class Job(Settings):
+    format_version: Literal[1] = 1
+    name: str = ""
+    rig: Name
+    output: Name | None = None
+    goal_km: Positive | None = None
+    slope: Annotated[Positive, Field(ge=1, le=30)] = DEFAULT_SLOPE
+    seed: Seed = 0
+    groups: tuple[tuple[Name, ...], ...] = ()
+    weights: dict[str, NotNegative] = {}
+    event: Annotated[tuple[JobEvent, ...], Field(min_length=1)]
+    condition: tuple[dict[str, Any], ...] = ()
+    accelerate: AccelerateTable = AccelerateTable()
+    noise: NoiseTable = NoiseTable()
+    identify: IdentifyTable = IdentifyTable()
+    iterate: IterateTable = IterateTable()
+    recordings: ReadTable = ReadTable()
+
+    def edit_options(self, event: JobEvent) -> EditOptions | None:
+        table = self.accelerate.model_dump()
+        if table["method"] == "none":
+            return None
+        table |= {"slopes": table["slopes"] or (self.slope,), "gate": table["gate"] and table["gate"] / 100}
+        with concerning("accelerate"):
+            return EditOptions(**table, groups=self.groups, protect=event.protect, exclude=event.exclude, seed=self.seed)
+
+    def iteration_options(self) -> IterationOptions:
+        with concerning("iterate"):
+            return IterationOptions(**self.iterate.model_dump(exclude={"passes"}), slope=self.slope)
+
+    @model_validator(mode="after")
+    def _holds_together(self) -> Self:
+        """Every mistake that can be seen now is refused now, before the first play."""
+        if len({event.folder.lower() for event in self.event}) < len(self.event):
+            raise InputError("two events have the same name, or names that differ only in case and signs; rename one")
+        for event in self.event:
+            self.edit_options(event)
+            for table in (*event.condition, *self.condition):
+                parse_step(table)
+        self.iteration_options()
+        self.recordings.options()
+        return self

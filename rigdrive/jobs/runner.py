@@ -1,0 +1,235 @@
+"""Running a job: condition, accelerate, identify, iterate, and report the mileage."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from rigdrive.editing.acceleration import Edit, accelerate
+from rigdrive.editing.cuts import CutList
+from rigdrive.errors import InputError, concerning, quoted, warn
+from rigdrive.fatigue.duty import Event, repeats_of
+from rigdrive.fatigue.mileage import Mileage, equivalent_mileage
+from rigdrive.formats.files import read, write
+from rigdrive.formats.toml_files import load_settings
+from rigdrive.jobs.job_file import Job, JobEvent
+from rigdrive.jobs.ledger import Ledger, key_of
+from rigdrive.replication.folder import Folder
+from rigdrive.replication.frf import FRF
+from rigdrive.replication.frf_files import read_frf, write_frf
+from rigdrive.replication.identification import identify
+from rigdrive.replication.iteration import Iteration, rig_identity
+from rigdrive.replication.noise import make_noise
+from rigdrive.replication.plant import on_profile
+from rigdrive.replication.status import IterationStatus
+from rigdrive.rigs.playing import play
+from rigdrive.rigs.profile import load_profile
+from rigdrive.signals.conditioning import condition
+from rigdrive.signals.history import TimeHistory, channel_index, same_rate
+from rigdrive.storage import PathLike, file_hash, input_step, write_json, write_text
+
+Say = Callable[[str], None]
+
+
+@dataclass
+class JobResult:
+    """`next_action` tells the operator of a manual rig what to do; it is None once the job is finished."""
+
+    folder: Path
+    next_action: str | None = None
+    skipped: list[str] = field(default_factory=list)
+    edits: dict[str, Edit] = field(default_factory=dict)
+    iterations: dict[str, Iteration] = field(default_factory=dict)
+    drives: dict[str, Path] = field(default_factory=dict)
+    mileage: Mileage | None = None
+    report: Path | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        events = [
+            {"name": name, "drive": str(self.drives[name]) if name in self.drives else None, "iteration": iteration.status().to_dict(),
+             "editing": self.edits[name].to_dict() if name in self.edits else None}
+            for name, iteration in self.iterations.items()
+        ]  # fmt: skip
+        return {
+            "folder": str(self.folder), "finished": self.next_action is None, "next_action": self.next_action, "skipped": self.skipped,
+            "events": events, "mileage": self.mileage and self.mileage.to_dict(), "report": self.report and str(self.report),
+        }  # fmt: skip
+
+
+class _OperatorNeeded(Exception):
+    pass
+
+
+def run_job(path: PathLike, *, force: bool = False, say: Say = lambda _: None) -> JobResult:
+    """Run what is not finished yet. `force` sets aside plays that no longer fit the job; `say` hears of each stage."""
+    return _Runner(Path(path), force, say).run()
+
+
+class _Runner:
+    def __init__(self, path: Path, force: bool, say: Say) -> None:
+        self.path, self.home, self.force, self.say = path, path.parent, force, say
+        self.job = load_settings(Job, path)
+        with concerning(path):
+            self.profile = load_profile(self.home / self.job.rig if (self.home / self.job.rig).is_file() else self.job.rig)
+        self.folder = self.home / (self.job.output or f"{path.stem}-results")
+        self.result = JobResult(self.folder)
+
+    def run(self) -> JobResult:
+        with concerning(self.path):
+            fields = [self._field(event) for event in self.job.event]
+            events = [Event(item.name, record, item.km, share=item.share, repeats=item.repeats) for item, record in zip(self.job.event, fields, strict=True)]
+            repeats_of(events)
+            for name in (*self.job.weights, *self.job.iterate.channel_gains, *(name for group in self.job.groups for name in group)):
+                channel_index(fields[0].names, name)
+            noise = None if self.job.identify.frf else make_noise(self.profile, **self.job.noise.model_dump(), seed=self.job.seed)
+        Ledger.require_own(self.folder, self.force)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with Folder(self.folder).locked():
+            self.ledger = Ledger(self.folder, self.force)
+            self.ledger.enter("job", key_of(self.job.model_dump()))
+            targets = [self._target(*pair) for pair in zip(self.job.event, fields, strict=True)]
+            try:
+                frf, frf_key = self._frf(noise)
+                for number, (item, (target, key)) in enumerate(zip(self.job.event, targets, strict=True)):
+                    response = self._iterated(item, target, frf, key_of(key, frf_key))
+                    events[number] = replace(events[number], target=target, response=response)
+            except _OperatorNeeded as stop:
+                self.result.next_action = f"{stop} Then run `rigdrive run {self.path}` again."
+                return self.result
+            self._finish(events, frf)
+        return self.result
+
+    def _field(self, event: JobEvent) -> TimeHistory:
+        record = condition(event.record(self.home), self.job.condition)
+        on_profile(replace(record, sample_rate=self.profile.sample_rate), self.profile)
+        if unused := [name for name in record.names if name not in self.profile.response_names]:
+            warn(f"{record.source}: the rig has no response {quoted(unused)}, so that is left out")
+        return record.select([name for name in record.names if name not in unused])
+
+    def _skip(self, stage: str) -> None:
+        self.result.skipped.append(stage)
+        self.say(f"{stage}: finished earlier")
+
+    def _target(self, event: JobEvent, record: TimeHistory) -> tuple[TimeHistory, str]:
+        folder, options, stage = self.folder / event.folder, self.job.edit_options(event), f"Editing {event.name}"
+        folder.mkdir(exist_ok=True)
+        steps = [{key: value for key, value in entry.items() if key not in ("rigdrive", "file")} for entry in record.provenance]
+        key = key_of(steps, record.names, self.profile.sample_rate, options and asdict(options))
+        done = self.ledger.holds(stage, key, folder / "field.h5", folder / "target.h5", *[folder / "cuts.json"] * bool(options))
+        target = record
+        if not same_rate(record.sample_rate, self.profile.sample_rate):
+            self.say(f"{event.name}: resampled from {record.sample_rate:g} to the rig's {self.profile.sample_rate:g} Hz")
+            target = condition(record, [{"step": "resample", "rate": self.profile.sample_rate}])
+        if done:
+            self._skip(stage)
+            if options:
+                edit = accelerate(target, options, cuts=CutList.load(folder / "cuts.json"))
+                self.result.edits[event.name] = replace(edit, history=read(folder / "target.h5"), retain=self.ledger.note(stage))
+            return read(folder / "target.h5"), key
+        if options:
+            self.result.edits[event.name] = edit = accelerate(target, options)
+            target = edit.history
+            self.say(f"{stage}: {edit.verdict()}")
+            if edit.cuts:
+                edit.cuts.save(folder / "cuts.json", force=True)
+        write(record, folder / "field.h5", force=True)
+        write(target, folder / "target.h5", force=True)
+        self.ledger.enter(stage, key, edit.retain if options else None)
+        return read(folder / "target.h5"), key
+
+    def _recording(self, stem: Path, drive: Path) -> Path:
+        """The file that the operator was asked to leave, in any format."""
+        found = sorted(stem.parent.glob(f"{stem.name}.*"))
+        if len(found) > 1:
+            raise InputError(f"{quoted(found)} all claim to be the recording of {drive.name}; keep one")
+        if not found:
+            raise _OperatorNeeded(f"Play {drive} on the rig, and save the recording as {stem}.rsp (or with another format's extension).")
+        return found[0]
+
+    def _frf(self, noise: TimeHistory | None) -> tuple[FRF, str]:
+        if noise is None:
+            path = self.home / str(self.job.identify.frf)
+            return read_frf(path), file_hash(path)
+        drive, stem, path = self.folder / "noise.drv", self.folder / "noise_response", self.folder / "frf.h5"
+        key = key_of(self.job.noise.model_dump(), self.job.seed, rig_identity(self.profile), [channel.noise_rms for channel in self.profile.drive])
+        recordings = sorted(self.folder.glob(f"{stem.name}.*"))
+        self.ledger.guard("Noise", key, recordings)
+        if not any(path.exists() for path in recordings):
+            write(noise, drive, force=True, frame=self.profile.frame)
+            if self.profile.connection.kind != "manual":
+                write(play(read(drive), self.profile), stem.with_suffix(".h5"), force=True)
+        recording = self._recording(stem, drive)
+        key = key_of(key, file_hash(recording), self.job.identify.model_dump())
+        if self.ledger.holds("Identification", key, path):
+            self._skip("Identification")
+        else:
+            reading = self.job.recordings.options() if self.profile.connection.kind == "manual" else None
+            frf = identify([(read(drive), read(recording, reading))], self.profile, estimator=self.job.identify.estimator, segment=self.job.identify.segment)
+            write_frf(frf, path, force=True)
+            self.ledger.enter("Identification", key)
+            self.say(f"Identification: the FRF predicts unseen noise with at most {max(frf.settings['prediction_error'].values()):.1%} error")
+        return read_frf(path), key
+
+    def _iterated(self, event: JobEvent, target: TimeHistory, frf: FRF, key: str) -> TimeHistory:
+        folder, stage, options = self.folder / event.folder, f"Iteration {event.name}", self.job.iteration_options()
+        self.ledger.guard(stage, key_of(key, rig_identity(self.profile)), [folder / "iteration", *sorted(folder.glob("recording_*")), folder / "final.drv"])
+        if Folder(folder / "iteration").exists:
+            iteration = Iteration(folder / "iteration")
+            iteration.adjust(options, self.profile)
+        else:
+            iteration = Iteration.start(folder / "iteration", target, frf, self.profile, options)
+        self.result.iterations[event.name] = iteration
+
+        def plays_left() -> int:
+            return 0 if iteration.status().stop else max(0, self.job.iterate.passes - len(iteration.status().plays))
+
+        def tell(status: IterationStatus) -> None:
+            self.say(f"{stage}: play {len(status.plays)}, worst RMS error {status.plays[-1]['worst_rms_error']:.2%}")
+
+        def show_peak(status: IterationStatus) -> None:
+            peak = max((status.next_drive or {})["peaks"], key=lambda peak: peak["usage"])
+            self.say(f"{stage}: the next drive uses {peak['usage']:.0%} of its nearest limit, the {peak['quantity']} of {peak['name']}")
+
+        if not plays_left():
+            self._skip(stage)
+        elif self.profile.connection.kind != "manual":
+            iteration.run(plays_left(), before_play=show_peak, after_play=tell)
+        while self.profile.connection.kind == "manual" and plays_left():
+            waiting = iteration.step().next_drive or {}
+            show_peak(iteration.status())
+            recording = self._recording(folder / f"recording_{waiting['number']:03d}", folder / "iteration" / waiting["file"])
+            tell(iteration.step(recording, reading=self.job.recordings.options()))
+        if not iteration.status().converged and options.tolerance != 0:
+            warn(f"{stage}: the goal was not reached. {iteration.status().verdict()}")
+        self.result.drives[event.name] = folder / "final.drv"
+        iteration.export(folder / "final.drv", force=True)
+        write(iteration.response(), folder / "response.h5", force=True)
+        return read(folder / "response.h5")
+
+    def _finish(self, events: list[Event], frf: FRF) -> None:
+        from rigdrive.reports.page import write_page
+        from rigdrive.reports.sections import section_of
+
+        job, result = self.job, self.result
+        result.mileage = equivalent_mileage(events, slope=job.slope, weights=job.weights, goal_km=job.goal_km, groups=job.groups, seed=job.seed)
+        write_json(self.folder / "mileage.json", result.mileage.to_dict(), force=True)
+        write_text(self.folder / "mileage.csv", result.mileage.tables()[0].to_csv(), force=True)
+        write_text(self.folder / "duty.toml", _duty_text(job), force=True)
+        first = section_of(result.mileage)
+        sections = [replace(first, provenance=(input_step(self.path), input_step(self.profile.path), *first.provenance)), section_of(frf)]
+        for event in events:
+            own = [section_of(item) for item in (result.edits.get(event.name), result.iterations[event.name]) if item]
+            sections += [replace(section, title=f"{section.title}: {event.name}") for section in own]
+        result.report = self.folder / "report.html"
+        write_page(job.name or self.path.stem, sections, result.report, force=True)
+
+
+def _duty_text(job: Job) -> str:
+    """The job's results as a duty cycle file, for `rigdrive mileage --duty` and `rigdrive schedule`."""
+    files = {"field": "field.h5", "target": "target.h5", "response": "response.h5", "drive": "final.drv"}
+    lines = ["format_version = 1", *[f"goal_km = {job.goal_km}"] * bool(job.goal_km)]
+    for event in job.event:
+        keys = event.model_dump(include={"name", "km", "share", "repeats"}, exclude_none=True) | {key: f"{event.folder}/{name}" for key, name in files.items()}
+        lines += ["", "[[event]]", *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())]
+    return "\n".join(lines) + "\n"
