@@ -1,15 +1,11 @@
 """Validated tables of settings, with messages that name the key. Unknown keys are errors."""
 
-import re
-import tomllib
 import typing
-from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from rigdrive.errors import InputError, concerning, did_you_mean
-
+from rigdrive.errors import InputError, did_you_mean
 
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[float, Field(strict=True, gt=0)]

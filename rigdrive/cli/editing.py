@@ -6,7 +6,22 @@ from typing import Annotated
 
 import typer
 
-from rigdrive.cli.options import Float, Force, Groups, Json, Output, Report, Seed, Slope, argument, channel_groups, channel_list, option, reads_files, span
+from rigdrive.cli.options import (
+    Float,
+    Force,
+    Groups,
+    Json,
+    Output,
+    Report,
+    Seed,
+    Slope,
+    argument,
+    channel_groups,
+    channel_list,
+    option,
+    reads_files,
+    span,
+)
 from rigdrive.cli.output import check_report, save_report, show, show_result
 from rigdrive.errors import InputError, LimitError
 from rigdrive.formats.options import ReadOptions
@@ -49,8 +64,12 @@ def accelerate(
     require_output(output, force=force)
     require_writable(output, save_cuts, report, force=force)
     check_report(report, force)
-    if (peak_valley and (save_cuts or cuts)) or (cuts and (protect or any(aim is not None for aim in (retain, length, seconds, gate)))):
-        raise InputError("a cut list goes neither with --peak-valley nor with options that choose the cuts; leave one out")
+    if (peak_valley and (save_cuts or cuts)) or (
+        cuts and (protect or any(aim is not None for aim in (retain, length, seconds, gate)))
+    ):
+        raise InputError(
+            "a cut list goes neither with --peak-valley nor with options that choose the cuts; leave one out"
+        )
     history = read(file, reading)
     options = EditOptions(
         method=method, retain=retain, length=length, seconds=seconds, gate=gate and gate / 100, slopes=slope or [5.0],
@@ -58,7 +77,11 @@ def accelerate(
         passengers=channel_list(passenger, history.names), protect=[span(text, "--protect", "START:END") for text in protect or ()],
         exclude=[span(text, "--exclude", "START:END") for text in exclude or ()], peak_valley=peak_valley, window=window, keep_shape=not free_spectrum, seed=seed,
     )  # fmt: skip
-    stored = functools.partial(stored_values, floating_point=floating_point) if output.suffix.lower() in RPC_EXTENSIONS else None
+    stored = (
+        functools.partial(stored_values, floating_point=floating_point)
+        if output.suffix.lower() in RPC_EXTENSIONS
+        else None
+    )
     edit = acceleration.accelerate(history, options, cuts=CutList.load(cuts) if cuts else None, stored=stored)
     write(edit.history, output, force=force, floating_point=floating_point)
     if save_cuts and edit.cuts:
@@ -85,9 +108,13 @@ def compare(
 
     check_report(report, force)
     first = read(reference, reading)
-    limits = {key: value for key, value in (("rms_limit", rms_limit), ("damage_limit", damage_limit)) if value is not None}
+    limits = {
+        key: value for key, value in (("rms_limit", rms_limit), ("damage_limit", damage_limit)) if value is not None
+    }
     if len(others) == 1 and not (watch or limits):
-        result = comparison.compare(first, read(others[0], reading), slope=slope, groups=channel_groups(groups, first.names), seed=seed)
+        result = comparison.compare(
+            first, read(others[0], reading), slope=slope, groups=channel_groups(groups, first.names), seed=seed
+        )
         save_report(result, report, force)
         show_result(result, as_json)
         return

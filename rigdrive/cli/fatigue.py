@@ -5,7 +5,22 @@ from typing import Annotated
 
 import typer
 
-from rigdrive.cli.options import Force, GoalKm, Groups, Json, Material, Report, Residue, Seed, argument, channel_groups, named_numbers, option, reads_files, uses_material
+from rigdrive.cli.options import (
+    Force,
+    GoalKm,
+    Groups,
+    Json,
+    Material,
+    Report,
+    Residue,
+    Seed,
+    argument,
+    channel_groups,
+    named_numbers,
+    option,
+    reads_files,
+    uses_material,
+)
 from rigdrive.cli.output import check_report, save_report, show, show_result
 from rigdrive.errors import InputError
 from rigdrive.formats.options import ReadOptions
@@ -42,13 +57,29 @@ def rainflow(
         raise InputError("--directions takes one file; join several first with `rigdrive condition`")
     streams = [open_stream(file, reading) for file in files]
     summary = count_records(
-        streams, slope=material.slope, residue=residue, gate=gate / 100, curves=material.curves(streams[0].names), km=km, matrix=matrix if output else None, classes=classes
+        streams,
+        slope=material.slope,
+        residue=residue,
+        gate=gate / 100,
+        curves=material.curves(streams[0].names),
+        km=km,
+        matrix=matrix if output else None,
+        classes=classes,
     )
     data, tables = summary.to_dict(), summary.tables()
     if directions:
-        data["directions"] = direction_damage(read(files[0], reading), directions, slope=material.slope, groups=channel_groups(groups, streams[0].names), seed=seed)
+        data["directions"] = direction_damage(
+            read(files[0], reading),
+            directions,
+            slope=material.slope,
+            groups=channel_groups(groups, streams[0].names),
+            seed=seed,
+        )
         rows = [row | {"direction": direction_text(row["coefficients"])} for row in data["directions"]]
-        columns = [Column("direction", "Coefficients on the RMS-scaled channels"), Column("pseudo_damage", "Pseudo-damage", style=".4e")]
+        columns = [
+            Column("direction", "Coefficients on the RMS-scaled channels"),
+            Column("pseudo_damage", "Pseudo-damage", style=".4e"),
+        ]
         tables.append(Table(f"RP directions: slope {material.slope:g}, residue repeat", columns, rows))
     if output:
         inputs = (*(input_step(file, **reading.given()) for file in files), step("rainflow", **summary.settings))
@@ -81,9 +112,14 @@ def mileage(
     if duty and not (field or km or response or target or reading.given()):
         events, _, own_goal = read_duty(duty)
     elif field and response and km is not None and not duty:
-        events, own_goal = [Event(field.name, read(field, reading), km, read(response), read(target) if target else None)], None
+        events, own_goal = (
+            [Event(field.name, read(field, reading), km, read(response), read(target) if target else None)],
+            None,
+        )
     else:
-        raise InputError("give --field, --km and --response, or a --duty file alone, which holds its own reading options")
+        raise InputError(
+            "give --field, --km and --response, or a --duty file alone, which holds its own reading options"
+        )
     names = events[0].field.names
     result = equivalent_mileage(
         events, slope=material.slope, curves=material.curves(names), weights=named_numbers(weight, "--weight"),
@@ -118,9 +154,19 @@ def schedule(
     drives += [AvailableDrive(str(path), read(path)) for path in response or ()]
     if spectrum:
         saved = [read_json(path, FORMAT, VERSION) for path in spectrum]
-        if len({item["slope"] for item in saved} | ({slope} - {None})) > 1 or len({item["name"] for item in saved}) < len(saved) or goal_km:
-            raise InputError("the spectra need one slope and a different channel each, and hold their length themselves; check them, --slope and --goal-km")
-        goal = DamageGoal({item["name"]: item["pseudo_damage"] for item in saved}, {item["name"]: item["unit"] for item in saved}, saved[0]["slope"])
+        if (
+            len({item["slope"] for item in saved} | ({slope} - {None})) > 1
+            or len({item["name"] for item in saved}) < len(saved)
+            or goal_km
+        ):
+            raise InputError(
+                "the spectra need one slope and a different channel each, and hold their length themselves; check them, --slope and --goal-km"
+            )
+        goal = DamageGoal(
+            {item["name"]: item["pseudo_damage"] for item in saved},
+            {item["name"]: item["unit"] for item in saved},
+            saved[0]["slope"],
+        )
     elif events and (km := own_goal if goal_km is None else goal_km) is not None:
         goal = DamageGoal.from_duty(events, km, 5.0 if slope is None else slope)
     else:
@@ -129,4 +175,10 @@ def schedule(
     playlist = result.playlist(blocks)
     if output:
         write_text(output, playlist_table(playlist).to_csv(), force=force)
-    show(as_json, result.to_dict() | {"playlist": playlist}, result.tables(), result.verdict(), f"Wrote {output}" if output else "")
+    show(
+        as_json,
+        result.to_dict() | {"playlist": playlist},
+        result.tables(),
+        result.verdict(),
+        f"Wrote {output}" if output else "",
+    )

@@ -6,7 +6,22 @@ from typing import Annotated, Any
 
 import typer
 
-from rigdrive.cli.options import Float, Force, Json, OptionalRig, Output, Slope, argument, assignment, channel_list, number, option, reads_files, shared, span
+from rigdrive.cli.options import (
+    Float,
+    Force,
+    Json,
+    OptionalRig,
+    Output,
+    Slope,
+    argument,
+    assignment,
+    channel_list,
+    number,
+    option,
+    reads_files,
+    shared,
+    span,
+)
 from rigdrive.cli.output import say, show, show_result
 from rigdrive.errors import InputError
 from rigdrive.formats.options import ReadOptions
@@ -17,7 +32,9 @@ Steps = list[dict[str, Any]]
 
 @app.command()
 @reads_files
-def info(file: Annotated[Path, argument("A time history or an FRF.", "FILE")], *, as_json: Json = False, reading: ReadOptions) -> None:
+def info(
+    file: Annotated[Path, argument("A time history or an FRF.", "FILE")], *, as_json: Json = False, reading: ReadOptions
+) -> None:
     """Show a file's channels, statistics and faults."""
     from rigdrive.formats.files import open_stream
     from rigdrive.replication.frf_files import holds_frf, read_frf
@@ -51,7 +68,9 @@ def convert(
     else:
         require_output(destination, force=force)
         history = prepare_drive(read(source, reading), profile) if profile else read(source, reading)
-        write(history, destination, force=force, floating_point=floating_point, frame=profile.frame if profile else 1024)
+        write(
+            history, destination, force=force, floating_point=floating_point, frame=profile.frame if profile else 1024
+        )
     say(f"Wrote {destination}")
 
 
@@ -70,35 +89,75 @@ def _derived(texts: list[str] | None, flag: str, form: str) -> list[tuple[str, s
 def _steps(
     dropouts: Annotated[bool, option("Bridge short runs at exactly zero.", "--dropouts")] = False,
     despike: Annotated[bool, option("Bridge spikes of one or two samples.", "--despike")] = False,
-    calibrate: Annotated[list[str] | None, option("Multiply, add, and set the unit. Repeatable.", metavar="NAME=FACTOR[:OFFSET[:UNIT]]")] = None,
+    calibrate: Annotated[
+        list[str] | None, option("Multiply, add, and set the unit. Repeatable.", metavar="NAME=FACTOR[:OFFSET[:UNIT]]")
+    ] = None,
     unit: Annotated[list[str] | None, option("Convert a channel. Repeatable.", metavar="NAME=UNIT")] = None,
     remove_offset: Annotated[bool, option("Subtract the mean.", "--remove-offset")] = False,
     detrend: Annotated[bool, option("Subtract the mean and a steady drift.", "--detrend")] = False,
-    notch: Annotated[float | None, option("Remove this mains frequency and its next two multiples.", metavar="HZ")] = None,
+    notch: Annotated[
+        float | None, option("Remove this mains frequency and its next two multiples.", metavar="HZ")
+    ] = None,
     highpass: Annotated[float | None, option("Zero-phase high-pass.", metavar="HZ")] = None,
     bandpass: Annotated[str | None, option("Zero-phase band-pass, in Hz.", metavar="LOW:HIGH")] = None,
     lowpass: Annotated[float | None, option("Zero-phase low-pass.", metavar="HZ")] = None,
     order: Annotated[int, option("The Butterworth order of each pass.")] = 4,
     smooth: Annotated[int | None, option("Passes of five-point cubic smoothing.", metavar="PASSES")] = None,
-    stress: Annotated[list[str] | None, option("Add a stress in MPa from a strain. Repeatable.", metavar="NAME=STRAIN:MODULUS")] = None,
-    combine: Annotated[list[str] | None, option("Add a sum, as 'S [MPa]=0.002*Fx-0.01*Mz'. Repeatable.", metavar="NAME=SUM")] = None,
-    von_mises: Annotated[list[str] | None, option("Add the signed von Mises stress. Repeatable.", metavar="NAME=SX,SY,TXY")] = None,
+    stress: Annotated[
+        list[str] | None, option("Add a stress in MPa from a strain. Repeatable.", metavar="NAME=STRAIN:MODULUS")
+    ] = None,
+    combine: Annotated[
+        list[str] | None, option("Add a sum, as 'S [MPa]=0.002*Fx-0.01*Mz'. Repeatable.", metavar="NAME=SUM")
+    ] = None,
+    von_mises: Annotated[
+        list[str] | None, option("Add the signed von Mises stress. Repeatable.", metavar="NAME=SX,SY,TXY")
+    ] = None,
     taper: Annotated[float | None, option("Fade both ends to the mean.", metavar="SECONDS")] = None,
 ) -> Steps:
     filters = {"notch": notch, "highpass": highpass}
     steps: Steps = [{"step": name} for name, wanted in (("dropouts", dropouts), ("despike", despike)) if wanted]
     for name, value in (assignment(text, "--calibrate", "NAME=FACTOR[:OFFSET[:UNIT]]") for text in calibrate or ()):
         factor, offset, new_unit = (*value.split(":", 2), "", "")[:3]
-        steps.append({"step": "calibrate", "channels": [name], "factor": number(factor, "--calibrate"), "offset": number(offset or "0", "--calibrate"), "unit": new_unit or None})
-    steps += [{"step": "convert", "channels": [name], "unit": value} for name, value in (assignment(text, "--unit", "NAME=UNIT") for text in unit or ())]
+        steps.append(
+            {
+                "step": "calibrate",
+                "channels": [name],
+                "factor": number(factor, "--calibrate"),
+                "offset": number(offset or "0", "--calibrate"),
+                "unit": new_unit or None,
+            }
+        )
+    steps += [
+        {"step": "convert", "channels": [name], "unit": value}
+        for name, value in (assignment(text, "--unit", "NAME=UNIT") for text in unit or ())
+    ]
     steps += [{"step": name} for name, wanted in (("offset", remove_offset), ("detrend", detrend)) if wanted]
-    steps += [{"step": name, "frequency": value} | ({"order": order} if name != "notch" else {}) for name, value in filters.items() if value is not None]
+    steps += [
+        {"step": name, "frequency": value} | ({"order": order} if name != "notch" else {})
+        for name, value in filters.items()
+        if value is not None
+    ]
     steps += [{"step": "bandpass", "band": span(bandpass, "--bandpass"), "order": order}] if bandpass else []
-    steps += [{"step": "lowpass", "frequency": lowpass, "order": order}] * (lowpass is not None) + [{"step": "smooth", "passes": smooth}] * (smooth is not None)
+    steps += [{"step": "lowpass", "frequency": lowpass, "order": order}] * (lowpass is not None) + [
+        {"step": "smooth", "passes": smooth}
+    ] * (smooth is not None)
     for name, _, rest in _derived(stress, "--stress", "NAME=STRAIN:MODULUS"):
-        steps.append({"step": "stress", "name": name, "strain": rest.rpartition(":")[0], "modulus": number(rest.rpartition(":")[2], "--stress")})
-    steps += [{"step": "combine", "name": name, "unit": own, "sum": rest} for name, own, rest in _derived(combine, "--combine", "NAME=SUM")]
-    steps += [{"step": "von_mises", "name": name, "stresses": rest.split(",")} for name, _, rest in _derived(von_mises, "--von-mises", "NAME=SX,SY,TXY")]
+        steps.append(
+            {
+                "step": "stress",
+                "name": name,
+                "strain": rest.rpartition(":")[0],
+                "modulus": number(rest.rpartition(":")[2], "--stress"),
+            }
+        )
+    steps += [
+        {"step": "combine", "name": name, "unit": own, "sum": rest}
+        for name, own, rest in _derived(combine, "--combine", "NAME=SUM")
+    ]
+    steps += [
+        {"step": "von_mises", "name": name, "stresses": rest.split(",")}
+        for name, _, rest in _derived(von_mises, "--von-mises", "NAME=SX,SY,TXY")
+    ]
     return steps + [{"step": "taper", "seconds": taper}] * (taper is not None)
 
 
@@ -126,13 +185,24 @@ def condition(
         if not reading.resample:
             raise
         records = [read(file, reading) for file in files]
-    before = records[0] if len(records) == 1 else combining.merge(records) if merge else combining.concatenate(records, join)
+    before = (
+        records[0] if len(records) == 1 else combining.merge(records) if merge else combining.concatenate(records, join)
+    )
     if chosen := channel_list(only, before.names):
         steps = [{"channels": chosen} | step if "name" not in step else step for step in steps]
-    after = conditioning.condition(before, steps + [{"step": "resample", "rate": reading.resample}] * bool(reading.resample))
+    after = conditioning.condition(
+        before, steps + [{"step": "resample", "rate": reading.resample}] * bool(reading.resample)
+    )
     rows = conditioning_changes(before, after, slope)
     write(after, output, force=force, floating_point=floating_point)
-    data = {"slope": slope, "residue": "repeat", "sample_rate": after.sample_rate, "samples": after.samples, "channels": rows, "steps": after.provenance}
+    data = {
+        "slope": slope,
+        "residue": "repeat",
+        "sample_rate": after.sample_rate,
+        "samples": after.samples,
+        "channels": rows,
+        "steps": after.provenance,
+    }
     show(as_json, data, [changes_table(rows, slope)], f"Wrote {output}")
 
 
@@ -151,6 +221,8 @@ def plot(
     from rigdrive.storage import require_writable
 
     require_writable(output, force=force)
-    plots.plot([read_frf(file) if holds_frf(file) else read(file, reading) for file in files], view, output, force=force)
+    plots.plot(
+        [read_frf(file) if holds_frf(file) else read(file, reading) for file in files], view, output, force=force
+    )
     if output:
         say(f"Wrote {output}")

@@ -6,7 +6,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rigdrive.cli.options import Force, Json, OptionalRig, Output, Report, Rig, Slope, argument, option, plain_and_named, reads_files, shared, span
+from rigdrive.cli.options import (
+    Force,
+    Json,
+    OptionalRig,
+    Output,
+    Report,
+    Rig,
+    Slope,
+    argument,
+    option,
+    plain_and_named,
+    reads_files,
+    shared,
+    span,
+)
 from rigdrive.cli.output import check_report, print_tables, save_report, show
 from rigdrive.errors import warn
 from rigdrive.formats.options import ReadOptions
@@ -21,13 +35,27 @@ Folder = Annotated[Path, argument("The iteration's folder.", "DIR")]
 
 def _changes(
     method: Annotated[str | None, option("adaptive (the default) or fixed-gain.", metavar="NAME")] = None,
-    gain: Annotated[list[str] | None, option("The share of the error that a step aims at: 1, or 0.5 for fixed-gain. Repeatable, by response.", metavar="[NAME=]GAIN")] = None,
+    gain: Annotated[
+        list[str] | None,
+        option(
+            "The share of the error that a step aims at: 1, or 0.5 for fixed-gain. Repeatable, by response.",
+            metavar="[NAME=]GAIN",
+        ),
+    ] = None,
     tolerance: Annotated[float | None, option("Stop at this RMS error; 0 never stops. Default 0.02.")] = None,
-    damage_window: Annotated[str | None, option("Stop when every damage ratio lies in here.", metavar="LOW:HIGH")] = None,
+    damage_window: Annotated[
+        str | None, option("Stop when every damage ratio lies in here.", metavar="LOW:HIGH")
+    ] = None,
 ) -> dict[str, Any]:
     overall, by_channel = plain_and_named(gain, "--gain")
     window = span(damage_window, "--damage-window") if damage_window else None
-    given = {"method": method, "gain": overall, "channel_gains": by_channel or None, "tolerance": tolerance, "damage_window": window}
+    given = {
+        "method": method,
+        "gain": overall,
+        "channel_gains": by_channel or None,
+        "tolerance": tolerance,
+        "damage_window": window,
+    }
     return {key: value for key, value in given.items() if value is not None}
 
 
@@ -75,7 +103,9 @@ def start(
     from rigdrive.rigs.profile import load_profile
 
     options = IterationOptions(**changes, slope=slope)
-    iteration = Iteration.start(folder, read(target, reading), read_frf(frf), load_profile(rig), options, drive=read(drive) if drive else None)
+    iteration = Iteration.start(
+        folder, read(target, reading), read_frf(frf), load_profile(rig), options, drive=read(drive) if drive else None
+    )
     _show(iteration.status(), as_json)
 
 
@@ -93,7 +123,13 @@ def step(
 
     iteration = _opened(folder, {})
     options = replace(iteration.status().options, **changes) if changes else None
-    _show(iteration.step(response, reading=reading, accept=accept, options=options, profile=load_profile(rig) if rig else None), as_json, with_play=bool(response))
+    _show(
+        iteration.step(
+            response, reading=reading, accept=accept, options=options, profile=load_profile(rig) if rig else None
+        ),
+        as_json,
+        with_play=bool(response),
+    )
 
 
 @app.command()
@@ -111,7 +147,10 @@ def run(
         after_play=lambda status: print_tables(status.play_tables(status.plays[-1]), to_error=as_json),
     )
     if not status.converged and status.options.tolerance != 0:
-        warn("the goal is not reached; " + ("see where the target is out of reach" if status.stop else "run again for more plays"))
+        warn(
+            "the goal is not reached; "
+            + ("see where the target is out of reach" if status.stop else "run again for more plays")
+        )
     save_report(iteration, report, force)
     show(as_json, status.to_dict(), [status.history_table()], status.verdict())
 
@@ -143,5 +182,15 @@ def export(
 ) -> None:  # fmt: skip
     """Write the best drive that was played."""
     play = _opened(folder, {}).export(output, number=number, force=force)
-    data = {"drive": str(output), "number": play["number"], "worst_rms_error": play["worst_rms_error"], "channels": play["channels"]}
-    show(as_json, data, [], f"Wrote {output}: drive {play['number']}, with {play['worst_rms_error']:.2%} RMS error on its worst channel")
+    data = {
+        "drive": str(output),
+        "number": play["number"],
+        "worst_rms_error": play["worst_rms_error"],
+        "channels": play["channels"],
+    }
+    show(
+        as_json,
+        data,
+        [],
+        f"Wrote {output}: drive {play['number']}, with {play['worst_rms_error']:.2%} RMS error on its worst channel",
+    )

@@ -26,7 +26,9 @@ def demo(
 
 
 @app.command()
-def run(job: Annotated[Path, argument("The job file.", "JOB.toml")], force: SetAside = False, as_json: Json = False) -> None:
+def run(
+    job: Annotated[Path, argument("The job file.", "JOB.toml")], force: SetAside = False, as_json: Json = False
+) -> None:
     """Run the whole chain from one file. Finished stages are skipped."""
     from rigdrive.jobs.runner import run_job
 

@@ -27,7 +27,11 @@ def _show_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _options(version: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False) -> None:
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     pass
 
 
@@ -46,7 +50,9 @@ def main(arguments: list[str] | None = None) -> None:
         say(f"error: {error}")
         sys.exit(error.exit_status)
     except OSError as error:
-        say(f"error: {error.filename or 'a file'}: {error.strerror or error}; check the path, the free space and your rights")
+        say(
+            f"error: {error.filename or 'a file'}: {error.strerror or error}; check the path, the free space and your rights"
+        )
         sys.exit(2)
     except MemoryError:
         say("error: the memory is full; work on a part with --channels, --start and --end")

@@ -13,7 +13,7 @@ from rigdrive.errors import InputError, require_choice
 from rigdrive.formats.options import ReadOptions
 
 if TYPE_CHECKING:
-    from rigdrive.fatigue.sn_curve import Curves, SNCurve
+    from rigdrive.fatigue.sn_curve import Curves
 
 
 def option(help: str, *flags: str, metavar: str | None = None) -> Any:
@@ -27,13 +27,20 @@ def argument(help: str, metavar: str) -> Any:
 Json = Annotated[bool, option("Print the result as JSON.", "--json")]
 Force = Annotated[bool, option("Replace existing files.", "--force")]
 Float = Annotated[bool, option("Write RPC III as 32-bit floats, not 16-bit counts.", "--float")]
-Output = Annotated[Path, option("The file to write; the format follows the extension.", "--output", "-o", metavar="FILE")]
+Output = Annotated[
+    Path, option("The file to write; the format follows the extension.", "--output", "-o", metavar="FILE")
+]
 Report = Annotated[Path | None, option("Also write an HTML report.", metavar="FILE.html")]
 Slope = Annotated[float, option("The S-N slope of the pseudo-damage.")]
 Seed = Annotated[int, option("The seed of everything random.", "--seed")]
 Rig = Annotated[str, option("A profile's path, or a shipped profile's name.", "--rig", metavar="PROFILE")]
-OptionalRig = Annotated[str | None, option("A profile's path, or a shipped profile's name.", "--rig", metavar="PROFILE")]
-Groups = Annotated[list[str] | None, option("Channels that combine, such as one wheel's; * is a wildcard. Repeatable.", "--group", metavar="A,B,...")]
+OptionalRig = Annotated[
+    str | None, option("A profile's path, or a shipped profile's name.", "--rig", metavar="PROFILE")
+]
+Groups = Annotated[
+    list[str] | None,
+    option("Channels that combine, such as one wheel's; * is a wildcard. Repeatable.", "--group", metavar="A,B,..."),
+]
 Residue = Annotated[str, option("half, repeat or discard.", metavar="RULE")]
 GoalKm = Annotated[float | None, option("The field distance to be reached.")]
 Command = Callable[..., None]
@@ -59,17 +66,29 @@ def shared(name: str, build: Callable[..., Any]) -> Callable[[Command], Command]
 
 
 def _reading(
-    channels: Annotated[list[str] | None, option("Reading: pick and rename channels, as Fx,Kraft=Fz,LF_* or 'Fz [kN]'.", metavar="LIST")] = None,
+    channels: Annotated[
+        list[str] | None, option("Reading: pick and rename channels, as Fx,Kraft=Fz,LF_* or 'Fz [kN]'.", metavar="LIST")
+    ] = None,
     start: Annotated[float | None, option("Reading: from this many seconds after the first sample.")] = None,
     end: Annotated[float | None, option("Reading: up to this many seconds after the first sample.")] = None,
     rate: Annotated[float | None, option("Reading: the sample rate of a file that states none.", metavar="HZ")] = None,
     resample: Annotated[float | None, option("Reading: bring all channels to this rate.", metavar="HZ")] = None,
-    fill_gaps: Annotated[bool, option("Reading: bridge NaN and missing samples by straight lines.", "--fill-gaps")] = False,
-    allow_truncated: Annotated[bool, option("Reading: take what a file that is cut short still holds.", "--allow-truncated")] = False,
-    keep_padding: Annotated[bool, option("Reading: keep the fill of an RPC III file's last frame.", "--keep-padding")] = False,
-    time_column: Annotated[str | None, option("Reading: the column with the time, or 'none' to ignore the file's times.", metavar="NAME")] = None,
+    fill_gaps: Annotated[
+        bool, option("Reading: bridge NaN and missing samples by straight lines.", "--fill-gaps")
+    ] = False,
+    allow_truncated: Annotated[
+        bool, option("Reading: take what a file that is cut short still holds.", "--allow-truncated")
+    ] = False,
+    keep_padding: Annotated[
+        bool, option("Reading: keep the fill of an RPC III file's last frame.", "--keep-padding")
+    ] = False,
+    time_column: Annotated[
+        str | None, option("Reading: the column with the time, or 'none' to ignore the file's times.", metavar="NAME")
+    ] = None,
     time_unit: Annotated[str | None, option("Reading: s, ms, us, ns, min or h.", metavar="UNIT")] = None,
-    encoding: Annotated[str | None, option("Reading: the text encoding, such as cp1252 or gbk.", metavar="NAME")] = None,
+    encoding: Annotated[
+        str | None, option("Reading: the text encoding, such as cp1252 or gbk.", metavar="NAME")
+    ] = None,
     separator: Annotated[str | None, option("Reading: one character, 'tab' or 'space'.", metavar="SIGN")] = None,
     decimal: Annotated[str | None, option("Reading: the decimal mark, . or ,", metavar="SIGN")] = None,
     data_line: Annotated[int | None, option("Reading: the line of the first row of numbers.")] = None,
@@ -112,7 +131,9 @@ def assignment(text: str, flag: str, form: str) -> tuple[str, str]:
 
 
 def named_numbers(texts: Sequence[str] | None, flag: str) -> dict[str, float]:
-    return {name: number(value, flag) for name, value in (assignment(text, flag, "NAME=NUMBER") for text in texts or ())}
+    return {
+        name: number(value, flag) for name, value in (assignment(text, flag, "NAME=NUMBER") for text in texts or ())
+    }
 
 
 def plain_and_named(texts: Sequence[str] | None, flag: str) -> tuple[float | None, dict[str, float]]:
@@ -137,21 +158,36 @@ class Material:
     def __init__(
         self,
         slope: Slope = 5.0,
-        sn_knee: Annotated[str | None, option("S-N curve through this knee, with --slope.", metavar="AMPLITUDE:CYCLES")] = None,
-        sn_points: Annotated[str | None, option("S-N curve through two points; the second is the knee.", metavar="A1:N1:A2:N2")] = None,
-        sn_from_strength: Annotated[bool, option("S-N curve from --tensile-strength and the four factors.", "--sn-from-strength")] = False,
+        sn_knee: Annotated[
+            str | None, option("S-N curve through this knee, with --slope.", metavar="AMPLITUDE:CYCLES")
+        ] = None,
+        sn_points: Annotated[
+            str | None, option("S-N curve through two points; the second is the knee.", metavar="A1:N1:A2:N2")
+        ] = None,
+        sn_from_strength: Annotated[
+            bool, option("S-N curve from --tensile-strength and the four factors.", "--sn-from-strength")
+        ] = False,
         tensile_strength: Annotated[float | None, option("In the unit of the stress.")] = None,
         stress_concentration: Annotated[float, option("Kt.")] = 1.0,
         notch_sensitivity: Annotated[float, option("q.")] = 1.0,
         surface_factor: Annotated[float, option("Cs.")] = 1.0,
         size_factor: Annotated[float, option("CD.")] = 1.0,
-        miner: Annotated[str, option("Below the knee: original, elementary or haibach.", metavar="RULE")] = "elementary",
-        stress_per_load: Annotated[list[str] | None, option("Stress for one unit of load. Repeatable, by channel.", metavar="[NAME=]FACTOR")] = None,
+        miner: Annotated[
+            str, option("Below the knee: original, elementary or haibach.", metavar="RULE")
+        ] = "elementary",
+        stress_per_load: Annotated[
+            list[str] | None, option("Stress for one unit of load. Repeatable, by channel.", metavar="[NAME=]FACTOR")
+        ] = None,
     ) -> None:
         from rigdrive.fatigue.sn_curve import MINER_RULES, SNCurve
 
         require_choice("--miner", miner, MINER_RULES)
-        factors = {"stress_concentration": stress_concentration, "notch_sensitivity": notch_sensitivity, "surface_factor": surface_factor, "size_factor": size_factor}
+        factors = {
+            "stress_concentration": stress_concentration,
+            "notch_sensitivity": notch_sensitivity,
+            "surface_factor": surface_factor,
+            "size_factor": size_factor,
+        }
         self.curve: SNCurve | None = None
         if sum(map(bool, (sn_knee, sn_points, sn_from_strength))) > 1:
             raise InputError("--sn-knee, --sn-points and --sn-from-strength each give the S-N curve; use only one")
@@ -172,7 +208,9 @@ class Material:
     def curves(self, names: Sequence[str]) -> "Curves | None":
         if self.curve is None:
             if self.factor or self.factors or self.tensile_strength:
-                raise InputError("--stress-per-load and --tensile-strength need an S-N curve here; add --sn-knee, --sn-points or --sn-from-strength")
+                raise InputError(
+                    "--stress-per-load and --tensile-strength need an S-N curve here; add --sn-knee, --sn-points or --sn-from-strength"
+                )
             return None
         if not self.factors:
             return self.curve.for_load(1.0 if self.factor is None else self.factor)

@@ -16,7 +16,11 @@ _QUIET_SECONDS, _LINE_SECONDS = 2.0, 5.0
 
 
 def say(text: str) -> None:
-    print("".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text), file=sys.stderr, flush=True)
+    print(
+        "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text),
+        file=sys.stderr,
+        flush=True,
+    )
 
 
 def print_tables(tables: Sequence[Table], to_error: bool = False) -> None:
@@ -28,7 +32,9 @@ def print_tables(tables: Sequence[Table], to_error: bool = False) -> None:
     # A number that is cut to fit a window would be a wrong number, so tables take the width that they need.
     console = Console(stderr=to_error, width=10_000, highlight=False)
     for table in tables:
-        shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, padding=(0, 1, 0, 0))
+        shown = RichTable(
+            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, padding=(0, 1, 0, 0)
+        )
         for column, is_text in zip(table.columns, table.text_columns(), strict=True):
             heading = column.heading.replace(" [", "\n[") if len(table.columns) > 6 else column.heading
             shown.add_column(Text(heading), justify="left" if is_text else "right")
@@ -47,7 +53,13 @@ def show(as_json: bool, data: dict[str, Any], tables: Sequence[Table], *lines: s
 
 
 def show_result(result: Any, as_json: bool, *lines: str) -> None:
-    show(as_json, result.to_dict(), [] if as_json else result.tables(), *([result.verdict()] if hasattr(result, "verdict") else []), *lines)
+    show(
+        as_json,
+        result.to_dict(),
+        [] if as_json else result.tables(),
+        *([result.verdict()] if hasattr(result, "verdict") else []),
+        *lines,
+    )
 
 
 def check_report(path: Path | None, force: bool) -> None:
@@ -81,7 +93,12 @@ class _Display:
         from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
         if self._bars is None:
-            columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+            columns = (
+                TextColumn("{task.description}", markup=False),
+                BarColumn(),
+                TaskProgressColumn(),
+                TimeElapsedColumn(),
+            )
             self._bars = Progress(*columns, console=Console(stderr=True), transient=True)
         task = self._bars.add_task(title, total=total)
         self._bars.start()

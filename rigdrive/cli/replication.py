@@ -6,7 +6,19 @@ from typing import Annotated
 
 import typer
 
-from rigdrive.cli.options import Force, Json, OptionalRig, Output, Report, Rig, Seed, named_numbers, option, reads_files, span
+from rigdrive.cli.options import (
+    Force,
+    Json,
+    OptionalRig,
+    Output,
+    Report,
+    Rig,
+    Seed,
+    named_numbers,
+    option,
+    reads_files,
+    span,
+)
 from rigdrive.cli.output import check_report, save_report, show, show_result
 from rigdrive.errors import InputError
 from rigdrive.formats.options import ReadOptions
@@ -45,7 +57,12 @@ def noise(
     )  # fmt: skip
     write(drive, output, force=force, frame=profile.frame)
     peaks = drive_peaks(drive, profile)
-    show(as_json, {"drive": str(output), "duration": drive.duration, "peaks": peaks}, [peaks_table(peaks)], f"Wrote {output}, {drive.duration:g} s")
+    show(
+        as_json,
+        {"drive": str(output), "duration": drive.duration, "peaks": peaks},
+        [peaks_table(peaks)],
+        f"Wrote {output}, {drive.duration:g} s",
+    )
 
 
 @app.command()
@@ -72,8 +89,13 @@ def identify(
 
     def pairs(drives: list[Path], responses: list[Path]) -> identification.Recorded:
         if len(drives) != len(responses):
-            raise InputError(f"{len(drives)} drive(s) came with {len(responses)} response(s); give one response for each drive")
-        return [(read(played, replace(reading, channels=())), read(recorded, reading)) for played, recorded in zip(drives, responses, strict=True)]
+            raise InputError(
+                f"{len(drives)} drive(s) came with {len(responses)} response(s); give one response for each drive"
+            )
+        return [
+            (read(played, replace(reading, channels=())), read(recorded, reading))
+            for played, recorded in zip(drives, responses, strict=True)
+        ]
 
     require_frf_output(output, force=force)
     check_report(report, force)

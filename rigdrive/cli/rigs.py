@@ -53,29 +53,74 @@ def list_profiles(as_json: Json = False) -> None:
     from rigdrive.rigs.profile import load_profile, shipped_profiles
 
     profiles = {name: load_profile(path) for name, path in shipped_profiles().items()}
-    rows = [{"name": name, "drives": len(p.drive), "responses": len(p.response), "description": p.description} for name, p in profiles.items()]
-    show(as_json, {"profiles": rows}, [Table("Shipped profiles", [Column(key, key.capitalize()) for key in rows[0]], rows)])
+    rows = [
+        {"name": name, "drives": len(p.drive), "responses": len(p.response), "description": p.description}
+        for name, p in profiles.items()
+    ]
+    show(
+        as_json,
+        {"profiles": rows},
+        [Table("Shipped profiles", [Column(key, key.capitalize()) for key in rows[0]], rows)],
+    )
 
 
 @rig_app.command("show")
-def show_profile(rig: Annotated[str, argument("A profile's path, or a shipped profile's name.", "PROFILE")], as_json: Json = False) -> None:
+def show_profile(
+    rig: Annotated[str, argument("A profile's path, or a shipped profile's name.", "PROFILE")], as_json: Json = False
+) -> None:
     """Check a profile, and show its channels and limits."""
     from rigdrive.rigs.profile import load_profile
 
     profile = load_profile(rig)
-    drives = [channel.model_dump() | {"travel": "{:g} to {:g}".format(*channel.travel_limits)} for channel in profile.drive]
-    responses = [channel.model_dump() | {"band": "{:g} to {:g}".format(*channel.band or profile.band)} for channel in profile.response]
-    limits = [Column("max_velocity", "Velocity", "unit/s"), Column("max_acceleration", "Acceleration", "unit/s²"), Column("noise_rms", "Noise RMS")]
-    loads = [Column("band", "Band", "Hz"), Column("weight", "Weight"), Column("monitor", "Monitor"), Column("preload", "Preload"), Column("max_load", "Load limit")]
-    tables = [Table("Drives", [CHANNEL, UNIT, Column("full_scale", "Full scale"), Column("rest", "Rest"), Column("travel", "Travel"), *limits], drives), Table("Responses", [CHANNEL, UNIT, *loads], responses)]
-    show(as_json, profile.model_dump(), tables, f"'{profile.name}' runs at {profile.sample_rate:g} Hz, with the connection '{profile.connection.kind}'.")
+    drives = [
+        channel.model_dump() | {"travel": "{:g} to {:g}".format(*channel.travel_limits)} for channel in profile.drive
+    ]
+    responses = [
+        channel.model_dump() | {"band": "{:g} to {:g}".format(*channel.band or profile.band)}
+        for channel in profile.response
+    ]
+    limits = [
+        Column("max_velocity", "Velocity", "unit/s"),
+        Column("max_acceleration", "Acceleration", "unit/s²"),
+        Column("noise_rms", "Noise RMS"),
+    ]
+    loads = [
+        Column("band", "Band", "Hz"),
+        Column("weight", "Weight"),
+        Column("monitor", "Monitor"),
+        Column("preload", "Preload"),
+        Column("max_load", "Load limit"),
+    ]
+    tables = [
+        Table(
+            "Drives",
+            [
+                CHANNEL,
+                UNIT,
+                Column("full_scale", "Full scale"),
+                Column("rest", "Rest"),
+                Column("travel", "Travel"),
+                *limits,
+            ],
+            drives,
+        ),
+        Table("Responses", [CHANNEL, UNIT, *loads], responses),
+    ]
+    show(
+        as_json,
+        profile.model_dump(),
+        tables,
+        f"'{profile.name}' runs at {profile.sample_rate:g} Hz, with the connection '{profile.connection.kind}'.",
+    )
 
 
 @rig_app.command("init")
 def init_profile(
     file: Annotated[Path | None, argument("The profile to write. Default rig.toml.", "[FILE]")] = None,
     output: Annotated[Path | None, option("The same, as an option.", "--output", "-o", metavar="FILE")] = None,
-    shipped: Annotated[str | None, option("Copy this shipped profile instead of the commented template.", "--from", metavar="NAME")] = None,
+    shipped: Annotated[
+        str | None, option("Copy this shipped profile instead of the commented template.", "--from", metavar="NAME")
+    ] = None,
     force: Force = False,
 ) -> None:
     """Write a commented profile to edit."""

@@ -5,7 +5,22 @@ from typing import Annotated
 
 import typer
 
-from rigdrive.cli.options import Force, GoalKm, Json, Material, OptionalRig, Report, Residue, Seed, argument, named_numbers, number, option, reads_files, uses_material
+from rigdrive.cli.options import (
+    Force,
+    GoalKm,
+    Json,
+    Material,
+    OptionalRig,
+    Report,
+    Residue,
+    Seed,
+    argument,
+    named_numbers,
+    number,
+    option,
+    reads_files,
+    uses_material,
+)
 from rigdrive.cli.output import check_report, save_report, show
 from rigdrive.errors import InputError
 from rigdrive.formats.options import ReadOptions
@@ -77,15 +92,25 @@ def spectrum(
         if histories or sequence or report:
             raise InputError("--sections writes only its table; use -o with .csv or .json")
         rows = route_quality(runs, km or [], options)
-        data, tables, lines = {"slope": options.slope, "residue": residue, "sections": rows}, [route_table(rows, options, residue)], []
+        data, tables, lines = (
+            {"slope": options.slope, "residue": residue, "sections": rows},
+            [route_table(rows, options, residue)],
+            [],
+        )
     else:
         result = make_spectrum(runs, options, name=channel or "load", unit=unit)
         steps = block_sequence(result.levels, order, repeats, seed)
-        data, tables, lines = result.to_dict() | {"order": order, "repeats": repeats, "sequence": steps}, result.tables(), [result.reason, result.verdict()]
+        data, tables, lines = (
+            result.to_dict() | {"order": order, "repeats": repeats, "sequence": steps},
+            result.tables(),
+            [result.reason, result.verdict()],
+        )
         profile = load_profile(rig) if rig else None
         for path in histories:
             played = [row for row in steps if block in (None, row["block"])]
-            history = block_history(result, played, profile, channel=rig_channel, frf=read_frf(frf) if frf else None, frequency=frequency)
+            history = block_history(
+                result, played, profile, channel=rig_channel, frf=read_frf(frf) if frf else None, frequency=frequency
+            )
             write(history, path, force=force, frame=profile.frame if profile else 1024)
         if sequence:
             write_text(sequence, sequence_table(steps, result.extrapolated.unit).to_csv(), force=force)

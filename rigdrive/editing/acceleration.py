@@ -50,17 +50,28 @@ class Edit:
         if self.comparison.directions is None:
             return f"{size}."
         where = "in every direction that the search found" if self.options.method == "rp" else "on each channel alone"
-        promise = f"At least {self.retain:.1%} of the damage is kept {where}." if self.retain else "No damage is promised."
-        return f"{size}. {promise} The worst direction found keeps {self.comparison.directions.lowest.damage_ratio:.2%}."
+        promise = (
+            f"At least {self.retain:.1%} of the damage is kept {where}." if self.retain else "No damage is promised."
+        )
+        return (
+            f"{size}. {promise} The worst direction found keeps {self.comparison.directions.lowest.damage_ratio:.2%}."
+        )
 
     def to_dict(self) -> dict[str, Any]:
         joins = None if self.cuts is None else int(np.count_nonzero(self.cuts.fades))
-        own = {"method": self.options.method, "retain": self.retain, "joins": joins, "own_directions": self.own_directions}
+        own = {
+            "method": self.options.method,
+            "retain": self.retain,
+            "joins": joins,
+            "own_directions": self.own_directions,
+        }
         return {**own, **self.comparison.to_dict()}
 
     def tables(self) -> list[Table]:
         columns = [Column("direction", "Direction"), Column("slope", "Slope"), percent("damage_ratio", "Ratio", ".2f")]
-        return self.comparison.tables() + [Table("Your own directions", columns, self.own_directions)] * bool(self.own_directions)
+        return self.comparison.tables() + [Table("Your own directions", columns, self.own_directions)] * bool(
+            self.own_directions
+        )
 
 
 @dataclass(frozen=True)
@@ -76,7 +87,11 @@ class _Draft:
 
 
 def accelerate(
-    history: TimeHistory, options: EditOptions | None = None, *, cuts: CutList | None = None, stored: Callable[[TimeHistory], Array] | None = None
+    history: TimeHistory,
+    options: EditOptions | None = None,
+    *,
+    cuts: CutList | None = None,
+    stored: Callable[[TimeHistory], Array] | None = None,
 ) -> Edit:
     """Shorten all channels together, and recount the result.
 
@@ -86,24 +101,45 @@ def accelerate(
     options = options or EditOptions()
     with concerning(history.source):
         judged = _judged(history, options)
-        draft = _Draft(cuts.apply(history), _without_excluded(history, options), cuts) if cuts else _drafted(history, judged, options)
+        draft = (
+            _Draft(cuts.apply(history), _without_excluded(history, options), cuts)
+            if cuts
+            else _drafted(history, judged, options)
+        )
         for attempt in range(1, _RECOUNTS + 1):
             result = replace(draft.history, data=sealed(stored(draft.history))) if stored else draft.history
             before, after = draft.reference.select(judged.names), result.select(judged.names)
-            known = [replace(item, damage_ratio=_recount(item.space.rows, item.direction, item.slope, before, after)) for item in draft.weakest]
+            known = [
+                replace(item, damage_ratio=_recount(item.space.rows, item.direction, item.slope, before, after))
+                for item in draft.weakest
+            ]
             found = searched(before, after, options.slopes, options.groups, options.seed + attempt, known)
-            promised = min([*known, *([found.lowest] if found and options.method == "rp" else [])], key=lambda item: item.damage_ratio, default=None)
+            promised = min(
+                [*known, *([found.lowest] if found and options.method == "rp" else [])],
+                key=lambda item: item.damage_ratio,
+                default=None,
+            )
             if not (promised and draft.retain and promised.damage_ratio < draft.retain - 1e-6):
                 break
             if not draft.mended or attempt == _RECOUNTS:
-                raise LimitError(f"the recount finds {promised.damage_ratio:.2%} of the damage, not {draft.retain:.2%}; {_REMEDY}")
+                raise LimitError(
+                    f"the recount finds {promised.damage_ratio:.2%} of the damage, not {draft.retain:.2%}; {_REMEDY}"
+                )
             draft = draft.mended(promised)
         own = [
             {"direction": " ".join(f"{weight:+g} {name}" for name, weight in weights.items()), "slope": slope,
              "damage_ratio": _recount(*_coefficients(judged, weights), slope, before, after)}
             for weights in options.directions for slope in options.slopes
         ]  # fmt: skip
-        edit = Edit(history, draft.history, draft.cuts, compared(draft.reference, result, options.slopes, found), options, draft.retain, own)
+        edit = Edit(
+            history,
+            draft.history,
+            draft.cuts,
+            compared(draft.reference, result, options.slopes, found),
+            options,
+            draft.retain,
+            own,
+        )
         _check(edit)
     return edit
 
@@ -111,13 +147,17 @@ def accelerate(
 def _judged(history: TimeHistory, options: EditOptions) -> TimeHistory:
     for name in options.passengers:
         channel_index(history.names, name)
-    if both := [name for group in (*options.groups, *options.directions) for name in group if name in options.passengers]:
+    if both := [
+        name for group in (*options.groups, *options.directions) for name in group if name in options.passengers
+    ]:
         raise InputError(f"{quoted(both)} cannot be a passenger and part of a group or a direction; choose one")
     names = [name for name in history.names if name not in options.passengers]
     if not names or history.samples < _SHORTEST_RECORD:
         raise InputError(f"editing needs {_SHORTEST_RECORD} samples or more, and a channel that is no passenger")
     if options.method == "rp" and not options.groups and len(names) > _TRACTABLE_CHANNELS:
-        warn(f"all combinations of {len(names)} channels are many to search and keep the test long; --group divides them")
+        warn(
+            f"all combinations of {len(names)} channels are many to search and keep the test long; --group divides them"
+        )
     return history.select(names)
 
 
@@ -157,7 +197,11 @@ def _pools(judged: TimeHistory, reference: Array, options: EditOptions) -> list[
         varies = np.ptp(reference[rows], axis=1) > 0
         if values[varies].any():
             sets.append((Space.of([reference], judged.names, list(rows[varies])), values[None, varies], False))
-    return [Probes.of(reference, space, slope, axes, searches, options.seed) for space, axes, searches in sets for slope in options.slopes]
+    return [
+        Probes.of(reference, space, slope, axes, searches, options.seed)
+        for space, axes, searches in sets
+        for slope in options.slopes
+    ]
 
 
 def _drafted(history: TimeHistory, judged: TimeHistory, options: EditOptions) -> _Draft:
@@ -174,7 +218,12 @@ def _drafted(history: TimeHistory, judged: TimeHistory, options: EditOptions) ->
     def peaks_draft(keep: Array, failed: Found | None) -> _Draft:
         adopt(pools, failed)
         keep, weakest = peak_valley_samples(pools, options.retain or 1.0, keep)
-        return replace(draft(reference.data[:, keep], None), retain=options.retain, weakest=weakest, mended=partial(peaks_draft, keep))
+        return replace(
+            draft(reference.data[:, keep], None),
+            retain=options.retain,
+            weakest=weakest,
+            mended=partial(peaks_draft, keep),
+        )
 
     def windows_draft(retain: float, trial: Trial, failed: Found | None = None) -> _Draft:
         if failed:
@@ -194,9 +243,13 @@ def _drafted(history: TimeHistory, judged: TimeHistory, options: EditOptions) ->
         return draft(cuts.render(history.data), cuts)
     optimiser = Optimiser(windows, pools, options.keep_shape)
     budget = options.seconds * history.sample_rate if options.seconds else (options.length or 0) * history.samples
-    retain, trial = (options.retain, optimiser.select(options.retain)) if options.retain else _within_budget(optimiser, budget)
+    retain, trial = (
+        (options.retain, optimiser.select(options.retain)) if options.retain else _within_budget(optimiser, budget)
+    )
     if trial.shape_change_db > SHAPE_LIMIT_DB:
-        warn(f"an octave's share of the power changes by {trial.shape_change_db:.1f} dB; a higher --retain keeps more of it")
+        warn(
+            f"an octave's share of the power changes by {trial.shape_change_db:.1f} dB; a higher --retain keeps more of it"
+        )
     return windows_draft(retain, trial)
 
 
@@ -213,16 +266,22 @@ def _within_budget(optimiser: Optimiser, samples: float) -> tuple[float, Trial]:
         else:
             high = odds
     if best is None:
-        raise LimitError(f"the extremes and protected stretches alone need about {shortest:.3g} s; allow a greater length")
+        raise LimitError(
+            f"the extremes and protected stretches alone need about {shortest:.3g} s; allow a greater length"
+        )
     return best
 
 
 def _check(edit: Edit) -> None:
     found = edit.comparison.directions
     if edit.retain and found and found.highest.damage_ratio > _HIGHEST_RATIO:
-        raise LimitError(f"one direction gets {found.highest.damage_ratio:.1%} of its damage, above {_HIGHEST_RATIO:.0%}; {_REMEDY}")
+        raise LimitError(
+            f"one direction gets {found.highest.damage_ratio:.1%} of its damage, above {_HIGHEST_RATIO:.0%}; {_REMEDY}"
+        )
     steep = [row["name"] for row in edit.comparison.channels if (row["steepest_ratio"] or 0) > _STEEPEST_RATIO]
     if steep and edit.cuts:
         warn(f"the joins were not made for channel(s) {quoted(steep)}, and are steeper there than anything measured")
     if edit.history.samples > 1.01 * edit.original.samples:
-        warn("the result is longer than the record, as a slow channel needs time to return to its start; make it a --passenger")
+        warn(
+            "the result is longer than the record, as a slow channel needs time to return to its start; make it a --passenger"
+        )

@@ -46,18 +46,50 @@ class Comparison:
         }  # fmt: skip
 
     def tables(self) -> list[Table]:
-        time = [Column(prefix + key, title + suffix) for key, title in _STATISTICS.items() for prefix, suffix in (("reference_", " before"), ("", " after"))]
-        frequency = [Column("octave_shape_db", "Largest change of an octave's share", "dB", ".2f"), percent("steepest_ratio", "Steepest slope")]
-        damage = [Column("reference_pseudo_damage", "Pseudo-damage before", style=".4e"), Column("pseudo_damage", "after", style=".4e")]
+        time = [
+            Column(prefix + key, title + suffix)
+            for key, title in _STATISTICS.items()
+            for prefix, suffix in (("reference_", " before"), ("", " after"))
+        ]
+        frequency = [
+            Column("octave_shape_db", "Largest change of an octave's share", "dB", ".2f"),
+            percent("steepest_ratio", "Steepest slope"),
+        ]
+        damage = [
+            Column("reference_pseudo_damage", "Pseudo-damage before", style=".4e"),
+            Column("pseudo_damage", "after", style=".4e"),
+        ]
         tables = [
-            Table(f"Time: {self.reference.duration:.1f} s before, {self.other.duration:.1f} s after ({self.length_ratio:.1%})", [CHANNEL, UNIT, *time], self.channels),
+            Table(
+                f"Time: {self.reference.duration:.1f} s before, {self.other.duration:.1f} s after ({self.length_ratio:.1%})",
+                [CHANNEL, UNIT, *time],
+                self.channels,
+            ),
             Table("Frequency", [CHANNEL, *frequency], self.channels),
-            Table(f"Damage: slope {self.slopes[0]:g}, residue repeat", [CHANNEL, *damage, percent("damage_ratio", "Ratio", ".2f")], self.channels),
+            Table(
+                f"Damage: slope {self.slopes[0]:g}, residue repeat",
+                [CHANNEL, *damage, percent("damage_ratio", "Ratio", ".2f")],
+                self.channels,
+            ),
         ]
         if self.directions:
-            rows = [{"name": "lowest", **self.directions.lowest.to_dict()}, {"name": "highest", **self.directions.highest.to_dict()}]
-            rows += [{"name": f"{share:.0%} of those sampled lie under", "damage_ratio": np.quantile(self.directions.sampled, share)} for share in (0.05, 0.5, 0.95)]
-            columns = [Column("name", "Direction"), percent("damage_ratio", "Ratio", ".2f"), Column("slope", "Slope"), Column("direction", "Coefficients on the RMS-scaled channels")]
+            rows = [
+                {"name": "lowest", **self.directions.lowest.to_dict()},
+                {"name": "highest", **self.directions.highest.to_dict()},
+            ]
+            rows += [
+                {
+                    "name": f"{share:.0%} of those sampled lie under",
+                    "damage_ratio": np.quantile(self.directions.sampled, share),
+                }
+                for share in (0.05, 0.5, 0.95)
+            ]
+            columns = [
+                Column("name", "Direction"),
+                percent("damage_ratio", "Ratio", ".2f"),
+                Column("slope", "Slope"),
+                Column("direction", "Coefficients on the RMS-scaled channels"),
+            ]
             tables.append(Table("Damage by direction, from a search", columns, rows))
         return tables
 
@@ -74,10 +106,14 @@ def _steepest(history: TimeHistory) -> Array:
     return np.array([np.abs(np.diff(row)).max(initial=0) for row in history.data]) * history.sample_rate
 
 
-def compared(reference: TimeHistory, other: TimeHistory, slopes: Sequence[float], directions: DirectionRatios | None) -> Comparison:
+def compared(
+    reference: TimeHistory, other: TimeHistory, slopes: Sequence[float], directions: DirectionRatios | None
+) -> Comparison:
     before, after = _statistics(reference, slopes[0]), _statistics(other, slopes[0])
     octaves = octave_starts(min(reference.sample_rate, other.sample_rate))
-    change = shape_change_db(*(octave_shares(history.data, history.sample_rate, octaves) for history in (reference, other)))
+    change = shape_change_db(
+        *(octave_shares(history.data, history.sample_rate, octaves) for history in (reference, other))
+    )
     rows = records(
         name=reference.names, unit=reference.units, **{f"reference_{key}": values for key, values in before.items()}, **after,
         damage_ratio=ratio(after["pseudo_damage"], before["pseudo_damage"]),
@@ -87,7 +123,12 @@ def compared(reference: TimeHistory, other: TimeHistory, slopes: Sequence[float]
 
 
 def searched(
-    reference: TimeHistory, other: TimeHistory, slopes: Sequence[float], groups: Sequence[Sequence[str]], seed: int, known: Sequence[Found] = ()
+    reference: TimeHistory,
+    other: TimeHistory,
+    slopes: Sequence[float],
+    groups: Sequence[Sequence[str]],
+    seed: int,
+    known: Sequence[Found] = (),
 ) -> DirectionRatios | None:
     """None when no channel of the reference varies."""
     spaces = spaces_of([reference.data], reference.names, groups)
@@ -95,7 +136,12 @@ def searched(
 
 
 def compare(
-    reference: TimeHistory, other: TimeHistory, *, slope: float = DEFAULT_SLOPE, groups: Sequence[Sequence[str]] = (), seed: int = 0
+    reference: TimeHistory,
+    other: TimeHistory,
+    *,
+    slope: float = DEFAULT_SLOPE,
+    groups: Sequence[Sequence[str]] = (),
+    seed: int = 0,
 ) -> Comparison:
     """Compare the reference's channels with those of the same name in `other`, both as played in a loop.
 

@@ -51,7 +51,11 @@ def _bundled(worth: Array, amounts: Array) -> tuple[Array, Array]:
     order = np.lexsort((worth, state))
     singles = _SINGLE_COLUMNS * max(1, round(np.sqrt(len(worth) / 2000)))
     low, high = np.searchsorted(state[order], [1, 2])
-    near = np.arange(low - singles // 2, high + singles // 2, max(1, (high - low) // singles)) if amounts.any() else np.linspace(0, len(worth), singles)
+    near = (
+        np.arange(low - singles // 2, high + singles // 2, max(1, (high - low) // singles))
+        if amounts.any()
+        else np.linspace(0, len(worth), singles)
+    )
     reach = np.geomspace(singles // 2, len(worth) + singles, _BUNDLES)
     starts = np.unique(np.concatenate([[0, low, high], near, low - reach, high + reach]).astype(int))
     return order, starts[(starts >= 0) & (starts < len(worth))]

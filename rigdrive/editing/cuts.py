@@ -15,7 +15,6 @@ _FORMAT, _VERSION = "rigdrive cut list", 1
 _LENGTH_SLACK_SAMPLES = 2048
 
 
-
 def cross_fades(data: Array, leave: Array, arrive: Array, length: int, ceiling: Array, floor: Array) -> Array:
     """Blend what follows each sample `leave` into what precedes each `arrive`, as (channels, joins, length).
 
@@ -68,7 +67,9 @@ class CutList:
     def apply(self, history: TimeHistory) -> TimeHistory:
         """Cut another record of the same run at the same times. It may have another sample rate."""
         factor = 1.0 if same_rate(history.sample_rate, self.sample_rate) else history.sample_rate / self.sample_rate
-        kept, usable = (np.minimum(np.rint(factor * spans).astype(int), history.samples) for spans in (self.kept, self.usable))
+        kept, usable = (
+            np.minimum(np.rint(factor * spans).astype(int), history.samples) for spans in (self.kept, self.usable)
+        )
         slack = min(_LENGTH_SLACK_SAMPLES * max(factor, 1), 0.05 * history.samples)
         if abs(history.samples - factor * self.samples) > slack or self.kept[-1, 1] * factor > history.samples + 1:
             raise InputError(
@@ -83,10 +84,20 @@ class CutList:
         return processed(history, fitted.render(history.data), "apply cut list", stretches=len(kept))
 
     def to_dict(self) -> dict[str, Any]:
-        return {"sample_rate": self.sample_rate, "samples": self.samples, "kept": self.kept, "fades": self.fades, "usable": self.usable}
+        return {
+            "sample_rate": self.sample_rate,
+            "samples": self.samples,
+            "kept": self.kept,
+            "fades": self.fades,
+            "usable": self.usable,
+        }
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
-        write_json(path, {"format": _FORMAT, "format_version": _VERSION, "rigdrive": __version__, **self.to_dict()}, force=force)
+        write_json(
+            path,
+            {"format": _FORMAT, "format_version": _VERSION, "rigdrive": __version__, **self.to_dict()},
+            force=force,
+        )
 
     @classmethod
     def load(cls, path: PathLike) -> "CutList":
@@ -97,7 +108,11 @@ class CutList:
                 cuts = cls(kept, fades, usable, float(content["sample_rate"]), int(content["samples"]))
                 ordered = all((np.diff([0, *spans.ravel(), cuts.samples]) >= 0).all() for spans in (kept, usable))
                 whole = ordered and kept.shape == (len(fades), 2) and cuts.sample_rate > 0 and cuts.length > 0
-                whole = whole and 0 <= fades.min() <= fades.max() <= 20 * cuts.samples and (kept <= cuts.bounds()[:, 1:]).all()
+                whole = (
+                    whole
+                    and 0 <= fades.min() <= fades.max() <= 20 * cuts.samples
+                    and (kept <= cuts.bounds()[:, 1:]).all()
+                )
             except (KeyError, ValueError, TypeError, IndexError, OverflowError):
                 whole = False
             if not whole:

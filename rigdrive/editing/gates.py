@@ -18,7 +18,9 @@ _SEARCH_STARTS = 24
 
 def _cycle_ends(pool: Probes, index: int, gate: float | None, retain: float = 1.0) -> Array:
     """The samples at which one direction's cycles turn: those above the `gate`, or the largest that hold `retain`."""
-    load = sum(weight * pool.reference[row] for weight, row in zip(pool.directions[index], pool.space.rows, strict=True))
+    load = sum(
+        weight * pool.reference[row] for weight, row in zip(pool.directions[index], pool.space.rows, strict=True)
+    )
     cycles = count_cycles(load, residue="repeat", gate=(gate or 0) * np.ptp(load))
     chosen = np.argsort(-cycles.range)
     if gate is None and len(cycles):
@@ -37,7 +39,9 @@ def _marked(pools: Sequence[Probes], indices: Sequence[Array], gate: float | Non
 
 def gated_samples(pools: Sequence[Probes], gate: float) -> Array:
     """A mask of the samples where a cycle of at least `gate` times its direction's range turns."""
-    return _marked(pools, [np.arange(min(len(pool.directions), pool.fixed + _GATED_DIRECTIONS)) for pool in pools], gate)
+    return _marked(
+        pools, [np.arange(min(len(pool.directions), pool.fixed + _GATED_DIRECTIONS)) for pool in pools], gate
+    )
 
 
 def gated_windows(windows: Windows, pools: Sequence[Probes], gate: float) -> Array:

@@ -9,13 +9,13 @@ import numpy as np
 from rigdrive import progress
 from rigdrive.editing.covering import shortest_cover
 from rigdrive.editing.cuts import CutList
-from rigdrive.signals.health import runs_of
 from rigdrive.editing.octaves import octave_shares, octave_starts, shape_change_db
 from rigdrive.editing.probes import Probes, weakest
 from rigdrive.editing.splicing import Splicer
 from rigdrive.editing.windows import Windows
 from rigdrive.errors import LimitError
 from rigdrive.fatigue.search import Found, sample_size
+from rigdrive.signals.health import runs_of
 from rigdrive.signals.history import Array
 
 # Room for rounding to 16 bits, and for a slightly worse direction next to one that was found.
@@ -123,7 +123,9 @@ class Optimiser:
             if keep.all():
                 break
             keep = self._repaired(*self._programme(trial, aim), keep) | (repairs == _MOST_REPAIRS - 1)
-        raise LimitError(f"no edit keeps {retain:.1%} of the damage in every direction; lower --retain, or exclude less")
+        raise LimitError(
+            f"no edit keeps {retain:.1%} of the damage in every direction; lower --retain, or exclude less"
+        )
 
     def _tried(self, keep: Array, aim: float, starts: int, steps: int) -> Trial:
         cuts = self._windows.cut_list(keep)

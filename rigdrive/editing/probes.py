@@ -35,10 +35,14 @@ class Probes:
 
     def add(self, directions: Array) -> None:
         self.directions = np.vstack([self.directions, directions])
-        self.damage = np.concatenate([self.damage, survey(self.reference, self.space.rows, directions, self.slope).damage])
+        self.damage = np.concatenate(
+            [self.damage, survey(self.reference, self.space.rows, directions, self.slope).damage]
+        )
 
     def ratios(self, edited: Array) -> Array:
-        return np.nan_to_num(ratio(survey(edited, self.space.rows, self.directions, self.slope).damage, self.damage), nan=1.0)
+        return np.nan_to_num(
+            ratio(survey(edited, self.space.rows, self.directions, self.slope).damage, self.damage), nan=1.0
+        )
 
     def hunt(self, edited: Array, wanted: float, starts: int, steps: int, closeness: float) -> Array:
         """Recount, search on from the weakest directions, adopt what falls short, and return all ratios."""
@@ -46,7 +50,9 @@ class Probes:
         if not self.searches or not starts:
             return ratios
         weakest = spread_out(self.space, self.directions, np.argsort(ratios), starts, closeness)
-        ends, values = descend([(edited, 1)], [(self.reference, 1)], self.space, self.directions[weakest], self.slope, steps)
+        ends, values = descend(
+            [(edited, 1)], [(self.reference, 1)], self.space, self.directions[weakest], self.slope, steps
+        )
         order = np.argsort(values)
         new = spread_out(self.space, ends, order[: max(1, np.count_nonzero(values < wanted))], starts, 0.9995)
         self.add(ends[new])
@@ -60,7 +66,9 @@ class Probes:
 
     def shares(self, indices: Array, window_of: Array, reach: int) -> Array:
         """Each window's share of the damage in these directions. A peak within `reach` of an edge needs both sides."""
-        counted = survey(self.reference, self.space.rows, self.directions[indices], self.slope, window_of=window_of, reach=reach)
+        counted = survey(
+            self.reference, self.space.rows, self.directions[indices], self.slope, window_of=window_of, reach=reach
+        )
         return counted.by_window / np.maximum(counted.damage, 1e-300)[:, None]
 
 

@@ -45,7 +45,9 @@ class Splicer:
         prices, paths = prices + 0.05 * prices.sum() / len(prices), []
         for number in range(_PRICE_ROUNDS):
             worth = prices @ shares
-            paths.append(_best_path(np.where(self._required, 1e6, worth - self._cost), self._near, self._far, strictness))
+            paths.append(
+                _best_path(np.where(self._required, 1e6, worth - self._cost), self._near, self._far, strictness)
+            )
             prices = prices * np.exp(np.clip((needs - shares @ paths[-1]) / allowance, -1, 1) / (1 + 0.15 * number))
         late = np.array(paths[_PRICE_ROUNDS // 2 :])
         use = late.mean(axis=0)

@@ -39,7 +39,11 @@ class Windows:
     def of(cls, data: Array, sample_rate: float, usable: Array, protected: Array, seconds: float | None) -> "Windows":
         """`usable` and `protected` are masks over the samples. Without `seconds`, the data decide the length."""
         half_fade = int(np.clip(round(mean_period(data, 1) / 4), 2, 64))
-        size = seconds * sample_rate if seconds else max(min(0.7 * mean_period(data, 0), 28 * half_fade), data.shape[1] / _MOST_WINDOWS)
+        size = (
+            seconds * sample_rate
+            if seconds
+            else max(min(0.7 * mean_period(data, 0), 28 * half_fade), data.shape[1] / _MOST_WINDOWS)
+        )
         size = max(round(size), 6 * half_fade)
         calm, pieces = _distance_from_mean(data, 8 * size), runs_of(usable)
         edges = [_edges(calm, start, stop, size) for start, stop in pieces]

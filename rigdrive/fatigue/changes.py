@@ -13,7 +13,9 @@ from rigdrive.tables import CHANNEL, UNIT, Column, Table, percent
 def conditioning_changes(before: TimeHistory, after: TimeHistory, slope: float) -> list[dict[str, Any]]:
     """One row for each channel of `after`. A change of unit alone is no change; a new channel has no before."""
     old_damage, rows = dict(zip(before.names, channel_damage(before.data, slope), strict=True)), []
-    for name, unit, values, damage in zip(after.names, after.units, after.data, channel_damage(after.data, slope), strict=True):
+    for name, unit, values, damage in zip(
+        after.names, after.units, after.data, channel_damage(after.data, slope), strict=True
+    ):
         row = {"name": name, "unit": unit, "max": values.max(), "min": values.min(), "pseudo_damage": damage}
         row |= {"max_before": None, "min_before": None, "damage_ratio": None}
         if name in before.names:
@@ -30,5 +32,14 @@ def conditioning_changes(before: TimeHistory, after: TimeHistory, slope: float) 
 
 
 def changes_table(rows: list[dict[str, Any]], slope: float) -> Table:
-    extremes = [Column("max_before", "Max before"), Column("max", "Max after"), Column("min_before", "Min before"), Column("min", "Min after")]
-    return Table(f"Conditioning: damage at slope {slope:g}, residue repeat", [CHANNEL, UNIT, *extremes, percent("damage_ratio", "Damage kept", ".2f")], rows)
+    extremes = [
+        Column("max_before", "Max before"),
+        Column("max", "Max after"),
+        Column("min_before", "Min before"),
+        Column("min", "Min after"),
+    ]
+    return Table(
+        f"Conditioning: damage at slope {slope:g}, residue repeat",
+        [CHANNEL, UNIT, *extremes, percent("damage_ratio", "Damage kept", ".2f")],
+        rows,
+    )

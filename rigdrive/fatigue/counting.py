@@ -49,7 +49,12 @@ class RainflowSummary:
     def tables(self) -> list[Table]:
         columns = [CHANNEL, UNIT, Column("cycles", "Cycles", style=".1f"), Column("max_range", "Largest range")]
         columns.append(Column("pseudo_damage", "Pseudo-damage", f"unit^{self.settings['slope']:g}", ".4e"))
-        extra = {"damage": "Miner damage", "life_repeats": "Life in repeats", "damage_per_km": "Damage per km", "life_km": "Life in km"}
+        extra = {
+            "damage": "Miner damage",
+            "life_repeats": "Life in repeats",
+            "damage_per_km": "Damage per km",
+            "life_km": "Life in km",
+        }
         columns += [Column(key, title) for key, title in extra.items() if key in self.channels[0]]
         title = f"Rainflow count: residue {self.settings['residue']}, pseudo-damage from amplitudes"
         return [Table(title, columns, self.channels)]
@@ -89,7 +94,9 @@ def count_records(
     ]
     matrices = {name: tally.matrix for name, tally in zip(first.names, tallies, strict=True) if tally.matrix}
     seconds = sum(stream.duration for stream in streams)
-    return RainflowSummary(rows, matrices, {"slope": slope, "residue": residue, "gate": gate, "duration": seconds, "km": km})
+    return RainflowSummary(
+        rows, matrices, {"slope": slope, "residue": residue, "gate": gate, "duration": seconds, "km": km}
+    )
 
 
 def life(damage: float | None, km: float | None) -> dict[str, float | None]:
@@ -102,5 +109,9 @@ def life(damage: float | None, km: float | None) -> dict[str, float | None]:
 
 
 def _limits(streams: Sequence[Stream]) -> Array:
-    blocks = [(block.min(axis=1), block.max(axis=1)) for stream in streams for _, block in stream.blocks("Finding the extremes")]
+    blocks = [
+        (block.min(axis=1), block.max(axis=1))
+        for stream in streams
+        for _, block in stream.blocks("Finding the extremes")
+    ]
     return np.column_stack([np.min(blocks, axis=(0, 1)), np.max(blocks, axis=(0, 1))])

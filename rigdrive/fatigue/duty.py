@@ -56,12 +56,19 @@ def on_common_channels(events: Sequence[Event]) -> list[Event]:
     recorded = next((event.response.names for event in events if event.response), first.names)
     part = first.select([name for name in first.names if name in recorded] or first.names)
     if left := [name for name in first.names if name not in part.names]:
-        warn(f"{first.source or 'the field record'}: the rig's response has no {quoted(left)}, so no mileage is given for that")
+        warn(
+            f"{first.source or 'the field record'}: the rig's response has no {quoted(left)}, so no mileage is given for that"
+        )
 
     def matched(history: TimeHistory | None) -> TimeHistory | None:
         return history and history.matched(part.names, part.units)
 
-    return [replace(e, field=e.field.matched(part.names, part.units), response=matched(e.response), target=matched(e.target)) for e in events]
+    return [
+        replace(
+            e, field=e.field.matched(part.names, part.units), response=matched(e.response), target=matched(e.target)
+        )
+        for e in events
+    ]
 
 
 def mix_of(histories: Sequence[TimeHistory | None], repeats: Array) -> Mix:

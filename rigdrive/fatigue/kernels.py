@@ -60,7 +60,14 @@ def _candidates(values: Array, offset: int, flags: Array, levels: Array, places:
 
 @njit(**_OPTIONS)
 def push(
-    levels: Array, places: Array, stack: Array, stack_places: Array, depth: int, ends: Array, end_places: Array, closed: int
+    levels: Array,
+    places: Array,
+    stack: Array,
+    stack_places: Array,
+    depth: int,
+    ends: Array,
+    end_places: Array,
+    closed: int,
 ) -> tuple[int, int]:
     """The four-point rule. Put points on the stack, and add each closed cycle's two ends to `ends`.
 
@@ -144,7 +151,9 @@ def survey(
                 found = depths[d]
                 for n in range(found):
                     levels[n], places[n] = stacks[d, n], stack_places[d, n]
-            depths[d], closed = push(levels[:found], places[:found], stacks[d], stack_places[d], depths[d], ends, end_places, 0)
+            depths[d], closed = push(
+                levels[:found], places[:found], stacks[d], stack_places[d], depths[d], ends, end_places, 0
+            )
             if depths[d] > room and start < samples:
                 return False
             slope, total = slopes[d], damage[d]
@@ -155,7 +164,9 @@ def survey(
                 # Most cycles are too small to steer a search, and fetching their samples is slow.
                 if gradient.shape[1] and part > 1e-7 * total:
                     for channel in range(len(rows)):
-                        gradient[d, channel] += slope * part / span * (data[rows[channel], first] - data[rows[channel], second])
+                        gradient[d, channel] += (
+                            slope * part / span * (data[rows[channel], first] - data[rows[channel], second])
+                        )
                 if by_window.shape[1]:
                     for place in (first, second):
                         by_window[d, window_of[max(place - reach, 0)]] += 0.25 * part

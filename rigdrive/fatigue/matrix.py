@@ -52,7 +52,9 @@ def rainflow_matrix(
         row_edges, rows, columns = edges, cycles.from_level - low, cycles.to_level - low
     else:
         row_edges, rows, columns = np.linspace(0, span, classes + 1), cycles.range, cycles.mean - low
-    row, column = (np.clip(np.ceil(part * (classes / span)).astype(int) - 1, 0, classes - 1) for part in (rows, columns))
+    row, column = (
+        np.clip(np.ceil(part * (classes / span)).astype(int) - 1, 0, classes - 1) for part in (rows, columns)
+    )
     counts = np.bincount(row * classes + column, cycles.count, classes * classes).astype(float)
     return RainflowMatrix(kind, row_edges, edges, counts.reshape(classes, classes))
 

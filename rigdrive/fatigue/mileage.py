@@ -38,11 +38,16 @@ class Mileage:
 
     @property
     def _damaged(self) -> list[dict[str, Any]]:
-        return sorted((row for row in self.channels if row["km_per_loop"] is not None and row["weight"]), key=lambda row: row["km_per_loop"])
+        return sorted(
+            (row for row in self.channels if row["km_per_loop"] is not None and row["weight"]),
+            key=lambda row: row["km_per_loop"],
+        )
 
     @property
     def weighted_km_per_loop(self) -> float:
-        return float(np.average([row["km_per_loop"] for row in self._damaged], weights=[row["weight"] for row in self._damaged]))
+        return float(
+            np.average([row["km_per_loop"] for row in self._damaged], weights=[row["weight"] for row in self._damaged])
+        )
 
     def goal(self) -> dict[str, Any] | None:
         """Loops and rig hours until the governing channel reaches the goal, and the same on other bases."""
@@ -53,21 +58,39 @@ class Mileage:
         rows = []
         for basis, per_loop in bases.items():
             loops = math.ceil(km / per_loop - 1e-9) if per_loop > 1e-12 * km else None
-            hours, field_hours = loops and loops * self.loop_seconds / 3600, km / self.field_km * self.field_seconds / 3600
-            rows.append({"basis": basis, "km_per_loop": per_loop, "loops": loops, "rig_hours": hours, "acceleration_factor": hours and field_hours / hours})
+            hours, field_hours = (
+                loops and loops * self.loop_seconds / 3600,
+                km / self.field_km * self.field_seconds / 3600,
+            )
+            rows.append(
+                {
+                    "basis": basis,
+                    "km_per_loop": per_loop,
+                    "loops": loops,
+                    "rig_hours": hours,
+                    "acceleration_factor": hours and field_hours / hours,
+                }
+            )
         return {"km": km, **rows[0], "bases": rows}
 
     def verdict(self) -> str:
         least, most, goal = self._damaged[0], self._damaged[-1], self.goal()
         text = f"One loop is worth {number_text(least['km_per_loop'])} km on {least['name']}, which governs"
-        text += f", and {number_text(most['km_per_loop'])} km on {most['name']}, the most severe." if most is not least else "."
+        text += (
+            f", and {number_text(most['km_per_loop'])} km on {most['name']}, the most severe."
+            if most is not least
+            else "."
+        )
         if goal and goal["loops"]:
             return f"{text} {goal['km']:,.10g} km take {goal['loops']:,} loops, or {goal['rig_hours']:,.1f} rig hours: {goal['acceleration_factor']:.3g} times as fast as the field."
         return text + " The rig does no damage on that channel, so no number of loops reaches the goal." * bool(goal)
 
     def _direction_rows(self) -> list[dict[str, Any]]:
         found = {"worst": self.directions.lowest, "best": self.directions.highest} if self.directions else {}
-        return [{"name": name, "km_per_loop": self.field_km * item.damage_ratio, **item.to_dict()} for name, item in found.items()]
+        return [
+            {"name": name, "km_per_loop": self.field_km * item.damage_ratio, **item.to_dict()}
+            for name, item in found.items()
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         worst, best = self._direction_rows() or (None, None)
@@ -80,20 +103,60 @@ class Mileage:
 
     def tables(self) -> list[Table]:
         basis = "S-N curve" if self.settings["curves"] else f"slope {self.settings['slope']:g}"
-        split = [percent("editing_ratio", "From editing"), percent("replication_ratio", "From replication")] * any(row["editing_ratio"] for row in self.channels)
-        columns = [CHANNEL, Column("km_per_loop", "Per loop", "km"), percent("damage_ratio", "Damage ratio"), *split, percent("over_test", "Tested to")]
+        split = [percent("editing_ratio", "From editing"), percent("replication_ratio", "From replication")] * any(
+            row["editing_ratio"] for row in self.channels
+        )
+        columns = [
+            CHANNEL,
+            Column("km_per_loop", "Per loop", "km"),
+            percent("damage_ratio", "Damage ratio"),
+            *split,
+            percent("over_test", "Tested to"),
+        ]
         columns += [Column(f"km_per_loop_slope_{slope}", f"Slope {slope}", "km") for slope in SLOPES]
         title = f"A loop of {self.loop_seconds:.1f} s against {number_text(self.field_km)} km: {basis}, residue repeat; weighted mean {number_text(self.weighted_km_per_loop)} km"
         tables = [Table(title, columns, self.channels)]
         if self.directions:
-            columns = [Column("name", "Direction"), Column("km_per_loop", "Per loop", "km"), percent("damage_ratio", "Damage ratio")]
-            tables.append(Table(f"RP directions at slope {self.settings['slope']:.4g}, from a search", [*columns, Column("direction", "Coefficients on the RMS-scaled channels")], self._direction_rows()))
+            columns = [
+                Column("name", "Direction"),
+                Column("km_per_loop", "Per loop", "km"),
+                percent("damage_ratio", "Damage ratio"),
+            ]
+            tables.append(
+                Table(
+                    f"RP directions at slope {self.settings['slope']:.4g}, from a search",
+                    [*columns, Column("direction", "Coefficients on the RMS-scaled channels")],
+                    self._direction_rows(),
+                )
+            )
         if len(self.events) > 1:
-            columns = [Column("name", "Event"), Column("km", "Length", "km"), percent("share", "Share of distance"), Column("repeats", "Plays per loop")]
-            tables.append(Table("Duty cycle", [*columns, Column("field_seconds", "In the field", "s"), Column("seconds", "On the rig", "s")], self.events))
+            columns = [
+                Column("name", "Event"),
+                Column("km", "Length", "km"),
+                percent("share", "Share of distance"),
+                Column("repeats", "Plays per loop"),
+            ]
+            tables.append(
+                Table(
+                    "Duty cycle",
+                    [*columns, Column("field_seconds", "In the field", "s"), Column("seconds", "On the rig", "s")],
+                    self.events,
+                )
+            )
         if goal := self.goal():
-            columns = [Column("basis", "Reached on the"), Column("km_per_loop", "Per loop", "km"), Column("loops", "Loops"), Column("rig_hours", "Rig time", "h")]
-            tables.append(Table(f"Goal: {goal['km']:,.10g} km", [*columns, Column("acceleration_factor", "Acceleration factor", style=".3g")], goal["bases"]))
+            columns = [
+                Column("basis", "Reached on the"),
+                Column("km_per_loop", "Per loop", "km"),
+                Column("loops", "Loops"),
+                Column("rig_hours", "Rig time", "h"),
+            ]
+            tables.append(
+                Table(
+                    f"Goal: {goal['km']:,.10g} km",
+                    [*columns, Column("acceleration_factor", "Acceleration factor", style=".3g")],
+                    goal["bases"],
+                )
+            )
         return tables
 
 
@@ -102,7 +165,11 @@ def _damage(mix: Mix, slope: float, curves: Sequence[SNCurve | None]) -> Array:
         counted = ((count_cycles(data[row], residue="repeat"), repeats) for data, repeats in mix)
         return sum(repeats * curve.damage(cycles.amplitude, cycles.count) for cycles, repeats in counted)
 
-    return np.array([miner(row, curve) for row, curve in enumerate(curves) if curve]) if any(curves) else summed_channel_damage(mix, slope)
+    return (
+        np.array([miner(row, curve) for row, curve in enumerate(curves) if curve])
+        if any(curves)
+        else summed_channel_damage(mix, slope)
+    )
 
 
 def equivalent_mileage(
@@ -125,30 +192,69 @@ def equivalent_mileage(
             require_between(f"the weight of '{name}'", weight, 0)
             importance[channel_index(names, name)] = weight
     models = curves_for(curves, names, events[0].field.units)
-    field, rig = mix_of([event.field for event in events], repeats), mix_of([event.response for event in events], repeats)
-    in_field, on_rig, km = _damage(field, slope, models), _damage(rig, slope, models), float(repeats @ [event.km for event in events])
+    field, rig = (
+        mix_of([event.field for event in events], repeats),
+        mix_of([event.response for event in events], repeats),
+    )
+    in_field, on_rig, km = (
+        _damage(field, slope, models),
+        _damage(rig, slope, models),
+        float(repeats @ [event.km for event in events]),
+    )
     edited = np.full(len(names), np.nan)
     if any(event.target for event in events):
         edited = _damage(mix_of([event.target or event.field for event in events], repeats), slope, models)
     if not (counts := (in_field > 0) & (importance > 0)).any():
-        raise InputError(f"{events[0].field.source or 'the field record'}: no channel that counts has any damage in the field; check the file, the weights and the S-N curve")
+        raise InputError(
+            f"{events[0].field.source or 'the field record'}: no channel that counts has any damage in the field; check the file, the weights and the S-N curve"
+        )
     if not (in_field > 0).all():
         warn(f"channel(s) {quoted(np.array(names)[in_field == 0])} have no damage in the field, and so no mileage")
     ratios = ratio(on_rig, in_field)
-    by_slope = {f"km_per_loop_slope_{k}": km * ratio(summed_channel_damage(rig, k), summed_channel_damage(field, k)) for k in SLOPES}
+    by_slope = {
+        f"km_per_loop_slope_{k}": km * ratio(summed_channel_damage(rig, k), summed_channel_damage(field, k))
+        for k in SLOPES
+    }
     channels = records(
         name=names, unit=events[0].field.units, weight=importance, km_per_loop=km * ratios, damage_ratio=ratios, editing_ratio=ratio(edited, in_field),
         replication_ratio=ratio(on_rig, edited), over_test=ratio(ratios, ratios[counts].min()), field_damage=in_field, rig_damage=on_rig, **by_slope,
     )  # fmt: skip
     counting = [name for name, used in zip(names, counts, strict=True) if used]
-    spaces = [space for space in spaces_of([data for data, _ in field], names, groups or [counting]) if set(space.names) & set(counting)]
-    directions = search_directions(rig, field, spaces, [slope], seed) if any(space.has_combinations for space in spaces) else None
+    spaces = [
+        space
+        for space in spaces_of([data for data, _ in field], names, groups or [counting])
+        if set(space.names) & set(counting)
+    ]
+    directions = (
+        search_directions(rig, field, spaces, [slope], seed)
+        if any(space.has_combinations for space in spaces)
+        else None
+    )
     seconds = np.array([event.seconds or (event.response or event.field).duration for event in events])
     rows = records(
         name=[event.name for event in events], km=[event.km for event in events], repeats=repeats, share=repeats * [event.km for event in events] / km,
         field_seconds=[event.field.duration for event in events], seconds=seconds,
     )  # fmt: skip
-    settings = {"slope": slope, "goal_km": goal_km, "curves": {name: curve.to_dict() for name, curve in zip(names, models, strict=True) if curve}}
-    inputs = joint_provenance(*(history.provenance for event in events for history in (event.field, event.target, event.response) if history))
-    played = {name: [(getattr(event, key), n) for event, n in zip(events, repeats, strict=True)] for name, key in (("Field", "field"), ("Rig", "response"))}
-    return Mileage(channels, rows, directions, km, float(repeats @ [event.field.duration for event in events]), float(repeats @ seconds), settings, inputs, played)
+    settings = {
+        "slope": slope,
+        "goal_km": goal_km,
+        "curves": {name: curve.to_dict() for name, curve in zip(names, models, strict=True) if curve},
+    }
+    inputs = joint_provenance(
+        *(history.provenance for event in events for history in (event.field, event.target, event.response) if history)
+    )
+    played = {
+        name: [(getattr(event, key), n) for event, n in zip(events, repeats, strict=True)]
+        for name, key in (("Field", "field"), ("Rig", "response"))
+    }
+    return Mileage(
+        channels,
+        rows,
+        directions,
+        km,
+        float(repeats @ [event.field.duration for event in events]),
+        float(repeats @ seconds),
+        settings,
+        inputs,
+        played,
+    )

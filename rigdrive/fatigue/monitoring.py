@@ -33,12 +33,24 @@ class Trend:
         return f"No channel of {len(self.responses)} response(s) changed by more than {limits}."
 
     def to_dict(self) -> dict[str, Any]:
-        return {**self.settings, "residue": "repeat", "responses": self.responses, "exceeded": self.first_alarm is not None}
+        return {
+            **self.settings,
+            "residue": "repeat",
+            "responses": self.responses,
+            "exceeded": self.first_alarm is not None,
+        }
 
     def tables(self) -> list[Table]:
         names = [row["name"] for row in self.responses[0]["channels"]]
-        columns = [Column("name", "Response"), *(percent(str(n), name) for n, name in enumerate(names)), Column("exceeded", "Past a limit")]
-        titles = {"rms_ratio": "RMS against the accepted response", "damage_ratio": f"Damage against it: slope {self.settings['slope']:g}, residue repeat"}
+        columns = [
+            Column("name", "Response"),
+            *(percent(str(n), name) for n, name in enumerate(names)),
+            Column("exceeded", "Past a limit"),
+        ]
+        titles = {
+            "rms_ratio": "RMS against the accepted response",
+            "damage_ratio": f"Damage against it: slope {self.settings['slope']:g}, residue repeat",
+        }
         return [
             Table(title, columns, [
                 {"name": response["name"], "exceeded": ", ".join(response["exceeded"]), **{str(n): row[key] for n, row in enumerate(response["channels"])}}
@@ -55,14 +67,24 @@ def watch(
     """Each response is one loop. RMS is taken about the mean and over the accepted length, so quiet ends do not count."""
     require_positive("--rms-limit", rms_limit)
     require_positive("--damage-limit", damage_limit)
-    damage, size, rows = channel_damage(accepted.data, slope), accepted.data.std(axis=1) * np.sqrt(accepted.duration), []
+    damage, size, rows = (
+        channel_damage(accepted.data, slope),
+        accepted.data.std(axis=1) * np.sqrt(accepted.duration),
+        [],
+    )
     for number, recorded in enumerate(responses, 1):
         response = recorded.matched(accepted.names, accepted.units)
         rms = ratio(response.data.std(axis=1) * np.sqrt(response.duration), size * (damage > 0))
         damages = ratio(channel_damage(response.data, slope), damage)
         beyond = (np.abs(rms - 1) > rms_limit) | (np.abs(damages - 1) > damage_limit)
         channels = records(name=accepted.names, rms_ratio=rms, damage_ratio=damages)
-        rows.append({"name": recorded.source or f"response {number}", "channels": channels, "exceeded": np.array(accepted.names)[beyond].tolist()})
+        rows.append(
+            {
+                "name": recorded.source or f"response {number}",
+                "channels": channels,
+                "exceeded": np.array(accepted.names)[beyond].tolist(),
+            }
+        )
     if not rows:
         raise InputError("give at least one response to compare")
     return Trend(rows, {"slope": slope, "rms_limit": rms_limit, "damage_limit": damage_limit})

@@ -30,7 +30,14 @@ class Survey:
 
 
 def survey(
-    data: Array, rows: Array, directions: Array, slopes: Array | float, *, gradient: bool = False, window_of: Array = _NO_WINDOWS, reach: int = 0
+    data: Array,
+    rows: Array,
+    directions: Array,
+    slopes: Array | float,
+    *,
+    gradient: bool = False,
+    window_of: Array = _NO_WINDOWS,
+    reach: int = 0,
 ) -> Survey:
     """Count `directions @ data[rows]` as played in a loop, on all cores. `window_of` numbers each sample's window."""
     data, directions, count = kernels.read_only(data), kernels.read_only(directions), len(directions)
@@ -55,7 +62,9 @@ def survey(
 def channel_damage(data: Array, slope: float = DEFAULT_SLOPE) -> Array:
     """Each channel's pseudo-damage as played in a loop."""
     require_slope(slope)
-    return np.array(parallel_map(lambda row: survey(data, np.array([row]), np.ones((1, 1)), slope).damage[0], range(len(data))))
+    return np.array(
+        parallel_map(lambda row: survey(data, np.array([row]), np.ones((1, 1)), slope).damage[0], range(len(data)))
+    )
 
 
 def ratio(numerator: Any, denominator: Any) -> Array:
@@ -118,8 +127,12 @@ class Space:
     def pairs(self) -> Array:
         """The sum and the difference of each two RMS-scaled channels, unless that cancels."""
         axes, pairs = self.channels, itertools.combinations(range(len(self.rows)), 2)
-        directions = np.reshape([(axes[i] + sign * axes[j]) / np.sqrt(2) for i, j in pairs for sign in (1, -1)], (-1, len(axes)))
-        spread = np.linalg.norm((directions * self.scales) @ np.linalg.pinv(self.basis * self.scales[:, None]).T, axis=1)
+        directions = np.reshape(
+            [(axes[i] + sign * axes[j]) / np.sqrt(2) for i, j in pairs for sign in (1, -1)], (-1, len(axes))
+        )
+        spread = np.linalg.norm(
+            (directions * self.scales) @ np.linalg.pinv(self.basis * self.scales[:, None]).T, axis=1
+        )
         return directions[spread**2 > _CANCELLED_VARIANCE]
 
     def describe(self, direction: Array) -> dict[str, float]:
@@ -148,7 +161,12 @@ def spaces_of(records: Sequence[Array], names: Sequence[str], groups: Sequence[S
 
 
 def direction_damage(
-    history: TimeHistory, count: int = 100, *, slope: float = DEFAULT_SLOPE, groups: Sequence[Sequence[str]] = (), seed: int = 0
+    history: TimeHistory,
+    count: int = 100,
+    *,
+    slope: float = DEFAULT_SLOPE,
+    groups: Sequence[Sequence[str]] = (),
+    seed: int = 0,
 ) -> list[dict[str, Any]]:
     """The looped pseudo-damage of `count` RP directions in each group: channels, then pairs, then random ones.
 
@@ -162,5 +180,8 @@ def direction_damage(
         directions = np.vstack([space.channels, space.pairs(), space.sample(2 * count, seed)[:count]])[:count]
         directions /= np.linalg.norm(directions * space.scales, axis=1, keepdims=True)
         damage = survey(history.data, space.rows, directions, slope).damage
-        rows += [{"coefficients": space.describe(d), "pseudo_damage": float(value)} for d, value in zip(directions, damage, strict=True)]
+        rows += [
+            {"coefficients": space.describe(d), "pseudo_damage": float(value)}
+            for d, value in zip(directions, damage, strict=True)
+        ]
     return rows

@@ -96,7 +96,10 @@ class Counter:
             closed = kernels.push(self._levels, self._places, stack, stack_places, depth, ends, places, closed)[1]
         halves = max(depth - 1, 0) if last and self._residue == "half" else 0
         for target, residue in ((ends, self._levels), (places, self._places)):
-            target[closed : closed + halves, 0], target[closed : closed + halves, 1] = residue[:halves], residue[1 : halves + 1]
+            target[closed : closed + halves, 0], target[closed : closed + halves, 1] = (
+                residue[:halves],
+                residue[1 : halves + 1],
+            )
         count = np.ones(closed + halves)
         count[closed:] = 0.5
         ends, places = ends[: len(count)], places[: len(count)]

@@ -40,9 +40,16 @@ class DamageGoal:
     def from_duty(cls, events: Sequence[Event], goal_km: float, slope: float = DEFAULT_SLOPE) -> "DamageGoal":
         require_positive("--goal-km", goal_km)
         repeats, events = repeats_of(events), on_common_channels(events)
-        field = mix_of([event.field for event in events], repeats * goal_km / (repeats @ [event.km for event in events]))
+        field = mix_of(
+            [event.field for event in events], repeats * goal_km / (repeats @ [event.km for event in events])
+        )
         names, units = events[0].field.names, events[0].field.units
-        return cls(dict(zip(names, summed_channel_damage(field, slope), strict=True)), dict(zip(names, units, strict=True)), slope, field)
+        return cls(
+            dict(zip(names, summed_channel_damage(field, slope), strict=True)),
+            dict(zip(names, units, strict=True)),
+            slope,
+            field,
+        )
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,14 @@ class Schedule:
             for drive in self.drives:
                 before, after = ((n * drive["repeats"] + blocks // 2) // blocks for n in (block, block + 1))
                 if after > before:
-                    rows.append({"block": block + 1, "drive": drive["name"], "repeats": after - before, "seconds": (after - before) * drive["seconds"]})
+                    rows.append(
+                        {
+                            "block": block + 1,
+                            "drive": drive["name"],
+                            "repeats": after - before,
+                            "seconds": (after - before) * drive["seconds"],
+                        }
+                    )
         return rows
 
     def verdict(self) -> str:
@@ -85,15 +99,39 @@ class Schedule:
 
     def tables(self) -> list[Table]:
         extremes = [self.directions.lowest, self.directions.highest] if self.directions else []
-        rows = self.channels + [{"name": item.to_dict()["direction"], "damage_ratio": item.damage_ratio} for item in extremes]
+        rows = self.channels + [
+            {"name": item.to_dict()["direction"], "damage_ratio": item.damage_ratio} for item in extremes
+        ]
         return [
-            Table("Schedule", [Column("name", "Drive"), Column("seconds", "Length", "s"), Column("repeats", "Repeats"), Column("rig_hours", "Rig time", "h")], self.drives),
-            Table(f"Damage against the goal: slope {self.slope:g}, residue repeat, cap {self.cap:g}", [CHANNEL, percent("damage_ratio", "Reached")], rows),
+            Table(
+                "Schedule",
+                [
+                    Column("name", "Drive"),
+                    Column("seconds", "Length", "s"),
+                    Column("repeats", "Repeats"),
+                    Column("rig_hours", "Rig time", "h"),
+                ],
+                self.drives,
+            ),
+            Table(
+                f"Damage against the goal: slope {self.slope:g}, residue repeat, cap {self.cap:g}",
+                [CHANNEL, percent("damage_ratio", "Reached")],
+                rows,
+            ),
         ]
 
 
 def playlist_table(rows: list[dict[str, Any]]) -> Table:
-    return Table("Playlist", [Column("block", "Block"), Column("drive", "Drive"), Column("repeats", "Repeats"), Column("seconds", "Time", "s")], rows)
+    return Table(
+        "Playlist",
+        [
+            Column("block", "Block"),
+            Column("drive", "Drive"),
+            Column("repeats", "Repeats"),
+            Column("seconds", "Time", "s"),
+        ],
+        rows,
+    )
 
 
 def least_time_repeats(shares: Array, seconds: Array, cap: float, labels: Sequence[str]) -> Array:
@@ -103,11 +141,18 @@ def least_time_repeats(shares: Array, seconds: Array, cap: float, labels: Sequen
     # The solver drops tiny coefficients and allows a fixed slack, so each row is scaled to plays of its best drive.
     scale = 1 / shares.max(axis=1).clip(1e-12)
     rows = LinearConstraint(shares * scale[:, None], scale * (1 - 1e-12), scale * cap)
-    solution = milp(seconds / seconds.min(), constraints=rows, integrality=np.ones(len(seconds)), options={"mip_rel_gap": 1e-7, "time_limit": _SOLVER_SECONDS})
+    solution = milp(
+        seconds / seconds.min(),
+        constraints=rows,
+        integrality=np.ones(len(seconds)),
+        options={"mip_rel_gap": 1e-7, "time_limit": _SOLVER_SECONDS},
+    )
     if solution.x is None:
         raise LimitError(_obstacle(shares, cap, labels))
     if solution.status != 0:
-        warn(f"the solver stopped after {_SOLVER_SECONDS} s; the schedule holds, but may be up to {solution.mip_gap:.2%} longer than the best")
+        warn(
+            f"the solver stopped after {_SOLVER_SECONDS} s; the schedule holds, but may be up to {solution.mip_gap:.2%} longer than the best"
+        )
     return np.rint(solution.x).astype(np.int64)
 
 
@@ -131,7 +176,14 @@ def _obstacle(shares: Array, cap: float, labels: Sequence[str]) -> str:
     )
 
 
-def make_schedule(drives: Sequence[AvailableDrive], goal: DamageGoal, *, cap: float = 2.0, groups: Sequence[Sequence[str]] = (), seed: int = 0) -> Schedule:
+def make_schedule(
+    drives: Sequence[AvailableDrive],
+    goal: DamageGoal,
+    *,
+    cap: float = 2.0,
+    groups: Sequence[Sequence[str]] = (),
+    seed: int = 0,
+) -> Schedule:
     """Solve, search for a direction that misses the goal or passes `cap` times it, add that, and repeat."""
     require_slope(goal.slope)
     require_between("--cap", cap, 1, 1e9)
@@ -144,7 +196,11 @@ def make_schedule(drives: Sequence[AvailableDrive], goal: DamageGoal, *, cap: fl
     seconds = np.array([drive.seconds or drive.response.duration for drive in drives])
     by_channel = np.array([channel_damage(data, goal.slope)[live] / wanted[live] for data in responses]).T
     shares, labels, found = by_channel, np.array(names)[live].tolist(), None
-    spaces = [space for space in spaces_of([data for data, _ in goal.field], names, groups) if space.has_combinations] if goal.field else []
+    spaces = (
+        [space for space in spaces_of([data for data, _ in goal.field], names, groups) if space.has_combinations]
+        if goal.field
+        else []
+    )
 
     def rows_for(space: Space, directions: Array) -> Array:
         labels.extend(f"direction {direction_text(space.describe(direction), 3)}" for direction in directions)
@@ -155,12 +211,34 @@ def make_schedule(drives: Sequence[AvailableDrive], goal: DamageGoal, *, cap: fl
         repeats = least_time_repeats(shares, seconds, cap, labels)
         if not spaces:
             break
-        found = search_directions([(data, float(n)) for data, n in zip(responses, repeats, strict=True) if n], goal.field, spaces, [goal.slope], seed + number)
-        missed = [item for item in (found.lowest, found.highest) if not 1 - _SEARCH_TOLERANCE <= item.damage_ratio <= cap * (1 + _SEARCH_TOLERANCE)]
+        found = search_directions(
+            [(data, float(n)) for data, n in zip(responses, repeats, strict=True) if n],
+            goal.field,
+            spaces,
+            [goal.slope],
+            seed + number,
+        )
+        missed = [
+            item
+            for item in (found.lowest, found.highest)
+            if not 1 - _SEARCH_TOLERANCE <= item.damage_ratio <= cap * (1 + _SEARCH_TOLERANCE)
+        ]
         if not missed:
             break
-        shares = np.vstack([shares, *(rows_for(item.space, item.direction[None]) for item in missed), *(rows_for(space, space.sample(40, seed)) for space in spaces if not number)])
+        shares = np.vstack(
+            [
+                shares,
+                *(rows_for(item.space, item.direction[None]) for item in missed),
+                *(rows_for(space, space.sample(40, seed)) for space in spaces if not number),
+            ]
+        )
     else:
-        raise LimitError("the search keeps finding directions that the schedule misses; raise --cap, or divide the channels with --group")
-    rows = records(name=[drive.name for drive in drives], seconds=seconds, repeats=repeats, rig_hours=repeats * seconds / 3600)
-    return Schedule(rows, records(name=np.array(names)[live], damage_ratio=by_channel @ repeats), found, goal.slope, cap)
+        raise LimitError(
+            "the search keeps finding directions that the schedule misses; raise --cap, or divide the channels with --group"
+        )
+    rows = records(
+        name=[drive.name for drive in drives], seconds=seconds, repeats=repeats, rig_hours=repeats * seconds / 3600
+    )
+    return Schedule(
+        rows, records(name=np.array(names)[live], damage_ratio=by_channel @ repeats), found, goal.slope, cap
+    )

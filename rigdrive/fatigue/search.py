@@ -16,9 +16,13 @@ _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.15, 0.5, 0.002
 _TINY = 1e-300
 
 
-def mix_damage(mix: Mix, rows: Array, directions: Array, slopes: Array | float, gradient: bool = False) -> tuple[Array, Array]:
+def mix_damage(
+    mix: Mix, rows: Array, directions: Array, slopes: Array | float, gradient: bool = False
+) -> tuple[Array, Array]:
     parts = [(survey(data, rows, directions, slopes, gradient=gradient), repeats) for data, repeats in mix]
-    return np.sum([n * part.damage for part, n in parts], axis=0), np.sum([n * part.gradient for part, n in parts], axis=0)
+    return np.sum([n * part.damage for part, n in parts], axis=0), np.sum(
+        [n * part.gradient for part, n in parts], axis=0
+    )
 
 
 def spread_out(space: Space, directions: Array, order: Array, count: int, closeness: float = 0.9) -> Array:
@@ -43,9 +47,13 @@ def descend(
     slopes = np.broadcast_to(slopes, len(starts))
 
     def evaluate(points: Array, which: Array) -> tuple[Array, Array]:
-        (above, rise), (below, fall) = (mix_damage(mix, space.rows, points @ space.basis.T, slopes[which], True) for mix in (test, reference))
+        (above, rise), (below, fall) = (
+            mix_damage(mix, space.rows, points @ space.basis.T, slopes[which], True) for mix in (test, reference)
+        )
         above, below = np.maximum(above, _TINY), np.maximum(below, _TINY)
-        return sign * (np.log(above) - np.log(below)), sign * (rise / above[:, None] - fall / below[:, None]) @ space.basis
+        return sign * (np.log(above) - np.log(below)), sign * (
+            rise / above[:, None] - fall / below[:, None]
+        ) @ space.basis
 
     points, active = space.coordinates(starts), np.arange(len(starts))
     values, gradients = evaluate(points, active)
@@ -56,7 +64,9 @@ def descend(
         moves = -np.einsum("nij,nj->ni", inverses[active], gradients[active])
         sizes = np.maximum(np.linalg.norm(moves, axis=1), _TINY)
         moves *= np.minimum(1, radii[active] / sizes)[:, None]
-        worthwhile = (np.minimum(sizes, radii[active]) > _SHORTEST_STEP) & (-np.sum(moves * gradients[active], axis=1) > 1e-5)
+        worthwhile = (np.minimum(sizes, radii[active]) > _SHORTEST_STEP) & (
+            -np.sum(moves * gradients[active], axis=1) > 1e-5
+        )
         active, moves = active[worthwhile], moves[worthwhile]
         if not len(active):
             break
@@ -93,7 +103,12 @@ class Found:
 
     def to_dict(self) -> dict[str, Any]:
         coefficients = self.space.describe(self.direction)
-        return {"damage_ratio": self.damage_ratio, "slope": self.slope, "coefficients": coefficients, "direction": direction_text(coefficients)}
+        return {
+            "damage_ratio": self.damage_ratio,
+            "slope": self.slope,
+            "coefficients": coefficients,
+            "direction": direction_text(coefficients),
+        }
 
 
 @dataclass(frozen=True)
@@ -111,7 +126,12 @@ def sample_size(samples: int, most: int) -> int:
 
 
 def search_directions(
-    test: Mix, reference: Mix, spaces: Sequence[Space], slopes: Sequence[float], seed: int = 0, known: Sequence[Found] = ()
+    test: Mix,
+    reference: Mix,
+    spaces: Sequence[Space],
+    slopes: Sequence[float],
+    seed: int = 0,
+    known: Sequence[Found] = (),
 ) -> DirectionRatios:
     """The lowest and the highest ratio of damage over all directions of `spaces`. A search, not a proof."""
     found, sampled = list(known), []

@@ -36,7 +36,9 @@ class SNCurve:
         require_choice("the Miner rule", self.miner, MINER_RULES)
 
     @classmethod
-    def from_points(cls, first: tuple[float, float], second: tuple[float, float], miner: str = "elementary") -> "SNCurve":
+    def from_points(
+        cls, first: tuple[float, float], second: tuple[float, float], miner: str = "elementary"
+    ) -> "SNCurve":
         """Through two (amplitude, cycles) points. The one with more cycles is the knee."""
         (high, few), (low, many) = sorted((first, second), key=lambda point: point[1])
         if not (0 < low < high and 0 < few < many):
@@ -89,5 +91,7 @@ def curves_for(curves: Curves | None, names: Sequence[str], units: Sequence[str]
     if curves is None or isinstance(curves, SNCurve):
         return [curves] * len(names)
     if odd := set(names) ^ set(curves):
-        raise InputError(f"S-N curves and channels differ in {quoted(sorted(odd))}; give --stress-per-load for just {quoted(names)}")
+        raise InputError(
+            f"S-N curves and channels differ in {quoted(sorted(odd))}; give --stress-per-load for just {quoted(names)}"
+        )
     return [curves[name] for name in names]

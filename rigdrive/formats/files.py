@@ -156,7 +156,9 @@ def _within_time_range(stream: Stream, options: ReadOptions) -> Stream:
     first = round((options.start or 0) * stream.sample_rate)
     stop = stream.samples if options.end is None else round(options.end * stream.sample_rate)
     if stop > stream.samples + 1 or first >= min(stop, stream.samples):
-        raise InputError(f"it lasts {stream.duration:g} s, counted from its first sample; keep --start and --end inside that")
+        raise InputError(
+            f"it lasts {stream.duration:g} s, counted from its first sample; keep --start and --end inside that"
+        )
     return replace(
         stream,
         samples=min(stop, stream.samples) - first,

@@ -33,7 +33,9 @@ def opened(path: PathLike) -> Iterator[Any]:
         except RigdriveError:
             raise
         except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-            raise InputError(f"it is no whole HDF5 file of the expected kind ({error}); copy or write it again") from error
+            raise InputError(
+                f"it is no whole HDF5 file of the expected kind ({error}); copy or write it again"
+            ) from error
 
 
 def kind_of(file: Any) -> str:
@@ -86,7 +88,9 @@ def get_provenance(file: Any) -> Provenance:
 def write_history(history: TimeHistory, path: Path) -> None:
     with created(path, HISTORY, HISTORY_VERSION, history.provenance) as file:
         file.attrs["sample_rate"] = history.sample_rate
-        file.create_dataset("data", data=history.data, chunks=(1, min(history.samples, _CHUNK_SAMPLES)), fletcher32=True)
+        file.create_dataset(
+            "data", data=history.data, chunks=(1, min(history.samples, _CHUNK_SAMPLES)), fletcher32=True
+        )
         put_texts(file, names=history.names, units=history.units)
         if history.full_scales:
             file["full_scales"] = history.full_scales
@@ -115,7 +119,9 @@ def require_stored(dataset: Any) -> None:
     if dataset.is_virtual or dataset.external:
         raise InputError(f"the dataset '{dataset.name}' lies in other files; export it into one")
     if dataset.chunks:
-        needed = np.prod([-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)], dtype=float)
+        needed = np.prod(
+            [-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)], dtype=float
+        )
         complete = dataset.id.get_num_chunks() >= needed
     else:
         complete = dataset.id.get_storage_size() >= dataset.nbytes

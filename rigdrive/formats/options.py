@@ -30,7 +30,9 @@ class ReadOptions:
     sheet: str | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "channels", (self.channels,) if isinstance(self.channels, str) else tuple(self.channels))
+        object.__setattr__(
+            self, "channels", (self.channels,) if isinstance(self.channels, str) else tuple(self.channels)
+        )
         require_positive("--rate", self.rate)
         require_positive("--resample", self.resample)
         require_positive("--end", self.end)

@@ -181,9 +181,13 @@ def _follow_time(
     start, elapsed = float(first.time[0]) * seconds, (first.time - first.time[0]).astype(float) * seconds
     guessed_unit = not (options.time_unit or first.time_unit)
     if not options.time_unit and timing.rate < (_SLOWEST_USUAL_RATE if guessed_unit else 1e-3):
-        warn(f"{source}: times in s give a sample rate of only {timing.rate:.4g} Hz; if they are not s, use --time-unit")
+        warn(
+            f"{source}: times in s give a sample rate of only {timing.rate:.4g} Hz; if they are not s, use --time-unit"
+        )
     if timing.uncertainty > 1e-3:
-        warn(f"{source}: the times are too coarse to fix the sample rate; {timing.rate:.6g} Hz fits. State it with --rate")
+        warn(
+            f"{source}: the times are too coarse to fix the sample rate; {timing.rate:.6g} Hz fits. State it with --rate"
+        )
     if timing.grid is not None:
         missing = timing.grid[-1] + 1 - len(timing.grid)
         if not options.fill_gaps:

@@ -79,7 +79,11 @@ def _exact(labels: list[str], originals: object) -> tuple[str, ...]:
     if not isinstance(originals, list) or len(originals) != len(labels):
         originals = labels
     return tuple(
-        original if isinstance(original, str) and ascii_label(original) == label else "" if label == "UNKNOWN" else label
+        original
+        if isinstance(original, str) and ascii_label(original) == label
+        else ""
+        if label == "UNKNOWN"
+        else label
         for label, original in zip(labels, originals, strict=True)
     )
 
@@ -88,7 +92,9 @@ def _layout(path: Path, header: Header) -> _Layout:
     def choice(key: str, default: str | None, known: Any) -> str:
         value = header.text(key, default).upper()
         if value not in known:
-            raise InputError(f"its {key} is '{value}', and rigdrive reads {', '.join(known)}; export it as one of these")
+            raise InputError(
+                f"its {key} is '{value}', and rigdrive reads {', '.join(known)}; export it as one of these"
+            )
         return value
 
     order = _BYTE_ORDERS[choice("FORMAT", None, _BYTE_ORDERS)]
@@ -106,7 +112,9 @@ def _scales(header: Header, layout: _Layout) -> Array:
     keys = [f"SCALE.CHAN_{n}" for n in range(1, layout.channels + 1)]
     scales = np.array([header.number(key, 1.0 if floats else None) for key in keys])
     if floats and (scales != 1).any():
-        warn(f"{layout.path}: SCALE is not 1 on floating-point samples and is ignored, as most readers do; check the values")
+        warn(
+            f"{layout.path}: SCALE is not 1 on floating-point samples and is ignored, as most readers do; check the values"
+        )
     return np.ones(layout.channels) if floats else scales
 
 
@@ -120,7 +128,9 @@ def _extent(header: Header, layout: _Layout, options: ReadOptions, is_drive: boo
     if held < promised:
         if not options.allow_truncated or held == 0:
             remedy = "copy the file again" + (", or read that part with --allow-truncated" if held else "")
-            raise InputError(f"it is cut short, with {held} of the {promised} samples that its header promises; {remedy}")
+            raise InputError(
+                f"it is cut short, with {held} of the {promised} samples that its header promises; {remedy}"
+            )
         warn(f"{layout.path}: it is cut short; only {held} of {promised} samples are read")
         return 0, min(held, header.whole("SAMPLES", 1, promised, promised)), None
     first, stop = 0, promised
@@ -145,7 +155,9 @@ def _extent(header: Header, layout: _Layout, options: ReadOptions, is_drive: boo
 def _half_frames(layout: _Layout, frame: int, promised: int, held: int, trim: bool) -> tuple[int, int]:
     """Writers disagree on whether FRAMES counts the empty half frames, so the file decides."""
     half, stop = frame // 2, promised
-    if held >= promised + frame and (held >= promised + layout.group or layout.stored(promised - half, promised + half).any()):
+    if held >= promised + frame and (
+        held >= promised + layout.group or layout.stored(promised - half, promised + half).any()
+    ):
         stop += frame
     if trim and 0 < half < stop - half and not (layout.stored(0, half).any() or layout.stored(stop - half, stop).any()):
         warn(f"{layout.path}: the empty half frame at each end is left out; --keep-padding keeps them")

@@ -79,7 +79,9 @@ def _resolve(item: str, names: Sequence[str]) -> list[tuple[int, str, str | None
             return [(names.index(old), new, unit)]
     pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", item))))
     matches = [(index, name, unit) for index, name in enumerate(names) if pattern.fullmatch(name)]
-    return matches or [(channel_index(names, item.rpartition("=")[0] if item[-1:] != "=" and "=" in item else item), "", None)]
+    return matches or [
+        (channel_index(names, item.rpartition("=")[0] if item[-1:] != "=" and "=" in item else item), "", None)
+    ]
 
 
 def _in_unit(pick: Pick, unit: str | None, source: str) -> Pick:
@@ -90,5 +92,7 @@ def _in_unit(pick: Pick, unit: str | None, source: str) -> Pick:
         try:
             factor = conversion_factor(pick.unit, unit)
         except InputError:
-            warn(f"{source}: channel '{pick.name}' is relabelled from '{pick.unit}' to '{unit}'; its values are unchanged")
+            warn(
+                f"{source}: channel '{pick.name}' is relabelled from '{pick.unit}' to '{unit}'; its values are unchanged"
+            )
     return Pick(pick.index, pick.name, unit, factor)

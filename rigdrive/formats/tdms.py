@@ -22,7 +22,9 @@ def read_tdms(path: Path, options: ReadOptions) -> list[RawChannel]:
             raise InputError("it is cut short in its last segment; copy it again, or use --allow-truncated")
         warn(f"{path}: it is cut short; the samples before the cut are read")
     uses = Counter(channel.name for group in file.groups() for channel in group.channels())
-    starts = [c.properties["wf_start_time"] for g in file.groups() for c in g.channels() if "wf_start_time" in c.properties]
+    starts = [
+        c.properties["wf_start_time"] for g in file.groups() for c in g.channels() if "wf_start_time" in c.properties
+    ]
     channels = []
     for group in file.groups():
         columns = [_channel(channel, min(starts, default=None)) for channel in group.channels()]
@@ -30,7 +32,9 @@ def read_tdms(path: Path, options: ReadOptions) -> list[RawChannel]:
             columns = attach_time(columns, options, str(path), named=True)
         for column in columns:
             if column.time is not None and column.values is not None and len(column.time) != len(column.values):
-                column = replace(column, fault=f"channel '{column.name}' is not as long as its time; leave it out with --channels")
+                column = replace(
+                    column, fault=f"channel '{column.name}' is not as long as its time; leave it out with --channels"
+                )
             channels.append(replace(column, name=f"{group.name}/{column.name}") if uses[column.name] > 1 else column)
     return channels
 

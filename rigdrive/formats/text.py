@@ -38,7 +38,9 @@ _WRITE_ROWS = 20_000
 def text_lines(path: Path, encoding: str | None) -> list[str]:
     text = decode_text(path.read_bytes(), str(path), encoding).rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError("it is neither text nor a format that rigdrive knows; see docs/formats.md, or give its --encoding")
+        raise InputError(
+            "it is neither text nor a format that rigdrive knows; see docs/formats.md, or give its --encoding"
+        )
     if "\r" in text:
         text = re.sub(r"\r+\n?", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n").replace("\r", "\n")
     return text.split("\n")
@@ -59,7 +61,9 @@ def table_channels(lines: list[str], options: ReadOptions, source: str) -> list[
     if clock and not any(channel.time is not None for channel in channels):
         channels = attach_time(columns, replace(options, time_column=clock.name or "time"), source, named=True)
     if empty_lines and not any(channel.time is not None for channel in channels):
-        warn(f"{source}: {len(empty_lines)} empty row(s) are skipped, the first on line {empty_lines[0]}; no time column shows whether samples are missing there")
+        warn(
+            f"{source}: {len(empty_lines)} empty row(s) are skipped, the first on line {empty_lines[0]}; no time column shows whether samples are missing there"
+        )
     return channels
 
 
@@ -75,7 +79,9 @@ def table_columns(lines: list[str], options: ReadOptions, source: str) -> tuple[
     layout = find_layout(lines, options, source)
     end = _end_of_data(lines, layout, options, source)
     body, numbers = lines[layout.first_line : end], range(layout.first_line + 1, end + 1)
-    fillers = {n for n, line in zip(numbers, body, strict=True) if line[:1] not in "-0123456789" or not line if is_filler(line)}
+    fillers = {
+        n for n, line in zip(numbers, body, strict=True) if line[:1] not in "-0123456789" or not line if is_filler(line)
+    }
     if fillers:
         numbers = [number for number in numbers if number not in fillers]  # type: ignore[assignment]
         body = [lines[number - 1] for number in numbers]
@@ -108,17 +114,27 @@ def _end_of_data(lines: list[str], layout: Layout, options: ReadOptions, source:
         line = lines[end - 1]
         if not is_filler(line):
             cells = split_cells(line, layout.separator)
-            starts_with_word = any(re.match(r"[^\W\d]|[*<=\[]|--", c) and kind_of(c) == TEXT for c in cells[leading : leading + 1] or cells)
+            starts_with_word = any(
+                re.match(r"[^\W\d]|[*<=\[]|--", c) and kind_of(c) == TEXT for c in cells[leading : leading + 1] or cells
+            )
             has_data = fit_of(line, layout.separator, layout.kinds)[0] > 0
-            is_sample = has_data and len(layout.kinds) > 1 and not re.match(
-                r"(total|sum|mean|average|avg|min|max|std|rms|count|rows|samples|end|mittel)", cells[0], re.IGNORECASE
+            is_sample = (
+                has_data
+                and len(layout.kinds) > 1
+                and not re.match(
+                    r"(total|sum|mean|average|avg|min|max|std|rms|count|rows|samples|end|mittel)",
+                    cells[0],
+                    re.IGNORECASE,
+                )
             )
             if not starts_with_word or is_sample or len(footer) >= _LONGEST_FOOTER:
                 break
             footer.append(end)
         end -= 1
     if footer:
-        warn(f"{source}: the text from line {footer[-1]} on ('{lines[footer[-1] - 1][:40]}') is no data and is left out")
+        warn(
+            f"{source}: the text from line {footer[-1]} on ('{lines[footer[-1] - 1][:40]}') is no data and is left out"
+        )
     cells = split_cells(lines[end - 1], layout.separator)
     if len(cells) < _needed_cells(layout) and end > layout.first_line + 1:
         if not options.allow_truncated:
@@ -202,7 +218,9 @@ def write_csv(history: TimeHistory, path: Path) -> None:
         f"{name} [{unit}]" if unit or name.endswith(("]", ")")) or " / " in name else name
         for name, unit in zip(history.names, history.units, strict=True)
     ]
-    csv.writer(header, lineterminator="\n").writerow(["time [s]", *(spreadsheet_text(" ".join(h.splitlines())) for h in headings)])
+    csv.writer(header, lineterminator="\n").writerow(
+        ["time [s]", *(spreadsheet_text(" ".join(h.splitlines())) for h in headings)]
+    )
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(excel_ready(header.getvalue()))
         for start in range(0, history.samples, _WRITE_ROWS):

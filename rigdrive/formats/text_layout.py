@@ -53,7 +53,9 @@ def find_layout(lines: Sequence[str], options: ReadOptions, source: str) -> Layo
         raise InputError("no column of numbers was found; check the file's type, or give its --separator")
     first = skipped if options.data_line else _first_data_line(lines, separator, kinds)
     if not options.data_line and _is_column_count(lines[first : first + 3], separator, first):
-        warn(f"{source}: line {first + 1} only counts the columns and is taken as the header; --data-line overrules that")
+        warn(
+            f"{source}: line {first + 1} only counts the columns and is taken as the header; --data-line overrules that"
+        )
         first += 1
     names, units = _header(lines[:first], separator, kinds)
     return Layout(separator, first, kinds, names, units)
@@ -79,7 +81,9 @@ def _separator(sample: list[str], lines: Sequence[str], options: ReadOptions) ->
     if not with_comma:
         return WHITESPACE if any(" " in line for line in bare) else ";"
     words = [word for line in bare for word in line.split()]
-    if not all(re.fullmatch(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?|[\d.:/-]*:[\d:]+(,\d+)?|\d+[./-]\d+[./-]\d+", w) for w in words):
+    if not all(
+        re.fullmatch(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?|[\d.:/-]*:[\d:]+(,\d+)?|\d+[./-]\d+[./-]\d+", w) for w in words
+    ):
         return ","
     if len(words) > len(bare) and any(kind_of(line.split()[-1]) == NUMBER for line in bare):
         return WHITESPACE
@@ -113,7 +117,9 @@ def _first_data_line(lines: Sequence[str], separator: str, kinds: list[str]) -> 
     head = [(number, line) for number, line in enumerate(lines[:MAX_HEADER_LINES]) if not is_filler(line)]
     fits = [fit_of(line, separator, kinds) for _, line in head[:200]]
     if lines[0].upper().startswith("HBM_CATMAN"):
-        return next((number for number, line in head if number > 10 and fit_of(line, separator, kinds) == (expected, 0)), 0)
+        return next(
+            (number for number, line in head if number > 10 and fit_of(line, separator, kinds) == (expected, 0)), 0
+        )
     seen_names = False
     for place, (number, line) in enumerate(head):
         right, wrong = fits[place] if place < len(fits) else fit_of(line, separator, kinds)
@@ -139,11 +145,17 @@ def _header_cells(line: str, separator: str, kinds: list[str]) -> list[str] | No
     """The line's cells, if there is one for each column."""
     text, width = line.strip(" "), len(kinds)
     commented = text.startswith(COMMENT_STARTS)
-    if commented and not (separator != WHITESPACE and text[1:2] == separator and len(split_cells(text, separator)) == width):
+    if commented and not (
+        separator != WHITESPACE and text[1:2] == separator and len(split_cells(text, separator)) == width
+    ):
         text = text.lstrip("#%/! ")
     splits = [split_cells(text, separator)]
     if separator == WHITESPACE or commented:
-        splits += [re.findall(r'\S+(?: \[[^\]]*\]| \([^)]*\))?', text)] if separator == WHITESPACE or separator not in text else []
+        splits += (
+            [re.findall(r"\S+(?: \[[^\]]*\]| \([^)]*\))?", text)]
+            if separator == WHITESPACE or separator not in text
+            else []
+        )
         splits += [re.split(r"\s{2,}|\t", text.strip()), split_cells(text, ","), split_cells(text, ";")]
     needed = max(index for index, kind in enumerate(kinds) if kind != MISSING) + 1
     for cells in splits:
@@ -169,7 +181,11 @@ def _header(lines: Sequence[str], separator: str, kinds: list[str]) -> tuple[lis
     if not candidates:
         last = [line for line in lines if not is_filler(line)][-1:]
         cells = split_cells(last[0], separator) if last else []
-        if sum(map(bool, cells)) > 1 and separator != WHITESPACE or any(named_as_time(*_split_unit(c))[0] for c in cells):
+        if (
+            sum(map(bool, cells)) > 1
+            and separator != WHITESPACE
+            or any(named_as_time(*_split_unit(c))[0] for c in cells)
+        ):
             raise InputError(
                 f"the header '{last[0][:60]}' has {sum(map(bool, cells))} names for {used} columns; "
                 "give each column one name, or check --separator and --decimal"

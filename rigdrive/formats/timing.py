@@ -78,7 +78,10 @@ def _resolution(time: Array) -> float:
     spacing = float(np.spacing(np.abs(largest).max()))
     for power in range(3, -10, -1):
         digit, values = 10.0**power, largest.astype(float)
-        if digit > 20 * spacing and np.abs(values - np.rint(values / digit) * digit).max() <= 2 * spacing + 1e-6 * digit:
+        if (
+            digit > 20 * spacing
+            and np.abs(values - np.rint(values / digit) * digit).max() <= 2 * spacing + 1e-6 * digit
+        ):
             return digit
     return 2 * spacing
 

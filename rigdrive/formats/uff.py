@@ -54,13 +54,22 @@ def function_types(path: Path) -> set[int]:
 
 def write_functions(functions: Iterable[dict[str, Any]], path: Path) -> None:
     pyuff = import_extra("pyuff", "uff")
-    defaults = {"type": _FUNCTION, "binary": 0, "id2": f"rigdrive {__version__}", "rsp_dir": 0, "ref_node": 0, "ref_dir": 0}
+    defaults = {
+        "type": _FUNCTION,
+        "binary": 0,
+        "id2": f"rigdrive {__version__}",
+        "rsp_dir": 0,
+        "ref_node": 0,
+        "ref_dir": 0,
+    }
     sets = [defaults | {"abscissa_spacing": 1, "orddenom_spec_data_type": 0} | function for function in functions]
     for function in sets:
         for key, text in function.items():
             room = _NAME_BYTES if key.startswith("id") else _UNIT_BYTES
             if isinstance(text, str) and (len(text.encode()) > room or not text.isprintable() or "    -1" in text):
-                raise InputError(f"UFF cannot hold the label '{text}' in {room} bytes; shorten it with --channels OLD=NEW")
+                raise InputError(
+                    f"UFF cannot hold the label '{text}' in {room} bytes; shorten it with --channels OLD=NEW"
+                )
         if len(function["data"]) < 2:
             raise InputError("UFF needs at least two samples; write another format")
     pyuff.UFF(str(path)).write_sets(sets, mode="add")
@@ -70,7 +79,11 @@ def read_uff(path: Path, options: ReadOptions) -> list[RawChannel]:
     channels = []
     for function in read_functions(path, options.allow_truncated):
         name = label(function, "id1") or label(function, "rsp_ent_name")
-        is_time = function["func_type"] in (GENERAL, TIME_RESPONSE) and function["abscissa_spec_data_type"] in (0, 1, TIME_AXIS)
+        is_time = function["func_type"] in (GENERAL, TIME_RESPONSE) and function["abscissa_spec_data_type"] in (
+            0,
+            1,
+            TIME_AXIS,
+        )
         values, unit = numeric(function["data"]) if is_time else None, label(function, "ordinate_axis_units_lab")
         time_unit = time_unit_of(label(function, "abscissa_axis_units_lab")) or "s"
         if function["abscissa_spacing"] and time_unit == "s" and not options.time_unit:
@@ -82,10 +95,22 @@ def read_uff(path: Path, options: ReadOptions) -> list[RawChannel]:
 
 
 def write_uff(history: TimeHistory, path: Path) -> None:
-    axis = {"x": history.time, "abscissa_spec_data_type": TIME_AXIS, "abscissa_axis_lab": "Time", "abscissa_axis_units_lab": "s"}
+    axis = {
+        "x": history.time,
+        "abscissa_spec_data_type": TIME_AXIS,
+        "abscissa_axis_lab": "Time",
+        "abscissa_axis_units_lab": "s",
+    }
     write_functions(
         (
-            {"func_type": TIME_RESPONSE, "id1": name, "rsp_node": number, "data": row, "ordinate_axis_units_lab": unit or "NONE"} | axis
+            {
+                "func_type": TIME_RESPONSE,
+                "id1": name,
+                "rsp_node": number,
+                "data": row,
+                "ordinate_axis_units_lab": unit or "NONE",
+            }
+            | axis
             for number, (name, unit, row) in enumerate(zip(history.names, history.units, history.data, strict=True), 1)
         ),
         path,

@@ -32,7 +32,9 @@ def require_matrix_output(path: PathLike, *, force: bool) -> None:
     require_writable(path, force=force)
 
 
-def write_matrices(summary: RainflowSummary, path: PathLike, *, provenance: Provenance = (), force: bool = False) -> None:
+def write_matrices(
+    summary: RainflowSummary, path: PathLike, *, provenance: Provenance = (), force: bool = False
+) -> None:
     """Write the matrices as HDF5, which `read_cycles` takes back, or as a CSV list of their filled cells."""
     require_matrix_output(path, force=force)
     if not summary.matrices:
@@ -49,14 +51,20 @@ def write_matrices(summary: RainflowSummary, path: PathLike, *, provenance: Prov
             file.create_dataset(key, data=np.array([getattr(matrix, key) for matrix in matrices]), compression="gzip")
 
 
-def read_cycles(path: PathLike, channel: str | None = None, *, residue: str = "repeat", options: ReadOptions | None = None) -> CycleSample:
+def read_cycles(
+    path: PathLike, channel: str | None = None, *, residue: str = "repeat", options: ReadOptions | None = None
+) -> CycleSample:
     """The cycles of one channel from a saved matrix, a table with `amplitude` or `range` and `cycles`, or any record."""
     options = options or ReadOptions()
     with concerning(path):
-        sample = _from_matrix(path, channel) if stored_kind(path) == _KIND else _from_table(Path(path), channel, options)
+        sample = (
+            _from_matrix(path, channel) if stored_kind(path) == _KIND else _from_table(Path(path), channel, options)
+        )
     if sample:
         return replace(sample, source=str(path), provenance=(*sample.provenance, input_step(path)))
-    return CycleSample.from_history(read(path, replace(options, channels=options.channels or ([channel] if channel else ()))), channel, residue)
+    return CycleSample.from_history(
+        read(path, replace(options, channels=options.channels or ([channel] if channel else ()))), channel, residue
+    )
 
 
 def _from_matrix(path: PathLike, channel: str | None) -> CycleSample:
@@ -66,9 +74,14 @@ def _from_matrix(path: PathLike, channel: str | None) -> CycleSample:
         row = channel_index(names, only_channel(names, channel))
         matrix = RainflowMatrix(file.attrs["kind"], *(hdf5.get_array(file, key)[row] for key in _ARRAYS))
         sample = CycleSample.from_matrix(matrix, names[row], hdf5.get_texts(file, "units")[row])
-        error = pseudo_damage(sample.amplitude, sample.count, summary["slope"]) / summary["channels"][row]["pseudo_damage"] - 1
+        error = (
+            pseudo_damage(sample.amplitude, sample.count, summary["slope"]) / summary["channels"][row]["pseudo_damage"]
+            - 1
+        )
         if abs(error) > 0.01:
-            warn(f"{path}: its classes change the damage by {error:+.1%}; count with more --classes, or give the record itself")
+            warn(
+                f"{path}: its classes change the damage by {error:+.1%}; count with more --classes, or give the record itself"
+            )
         return replace(sample, residue=summary["residue"], provenance=hdf5.get_provenance(file))
 
 
@@ -82,7 +95,10 @@ def _from_table(path: Path, channel: str | None, options: ReadOptions) -> CycleS
         return None
     with foreign_parser(kind):
         lines = text_lines(path, options.encoding) if kind == "text" else sheet_lines(path, options.sheet)
-    if not any(re.search(r"\b(amplitude|range|from)", line, re.I) and re.search(rf"\b({_WORDS['cycles']})\b", line, re.I) for line in lines[:100]):
+    if not any(
+        re.search(r"\b(amplitude|range|from)", line, re.I) and re.search(rf"\b({_WORDS['cycles']})\b", line, re.I)
+        for line in lines[:100]
+    ):
         return None
     columns = table_columns(lines, options if kind == "text" else replace(options, separator="tab"), str(path))[0]
     if {"name", "unit"} <= {column.name for column in columns}:
@@ -95,7 +111,9 @@ def _from_table(path: Path, channel: str | None, options: ReadOptions) -> CycleS
         if column.fault or column.values is None:
             raise InputError(column.fault or f"the column '{column.name}' holds no numbers; mend the table")
     if "mean" in found and found["mean"].unit not in ("", size.unit):
-        raise InputError(f"the mean is in '{found['mean'].unit}' and the {size.name} in '{size.unit}'; give both in one unit")
+        raise InputError(
+            f"the mean is in '{found['mean'].unit}' and the {size.name} in '{size.unit}'; give both in one unit"
+        )
     values = {role: np.asarray(column.values) for role, column in found.items() if role}
     amplitude = values["amplitude"] if "amplitude" in values else values["range"] / 2
     return CycleSample.of(amplitude, values["cycles"], values.get("mean", 0.0), channel or "load", size.unit)

@@ -15,29 +15,48 @@ _RATE = 409.6
 _CHANNELS = {"Fx": ("N", 3800.0), "Fy": ("N", 3000.0), "Fz": ("N", 7500.0), "Mx": ("N.m", 1300.0), "Mz": ("N.m", 480.0)}
 _STATIC_FZ = 90_000.0
 # How five independent sources (bumps, braking, cornering and two of their own) reach the channels.
-_MIXING = np.array([[0.5, 0.85, 0, 0, 0], [0.3, 0, 0.9, 0, 0], [1, 0, 0.15, 0, 0], [0.35, 0, 0.7, 0.6, 0], [0.2, 0.45, 0.4, 0, 0.75]])
+_MIXING = np.array(
+    [[0.5, 0.85, 0, 0, 0], [0.3, 0, 0.9, 0, 0], [1, 0, 0.15, 0, 0], [0.35, 0, 0.7, 0.6, 0], [0.2, 0.45, 0.4, 0, 0.75]]
+)
 
 
 def wheel_loads(seconds: float = 137.0, seed: int = 0, sample_rate: float = _RATE, corner: str = "LF") -> TimeHistory:
     """Synthetic loads of a heavy vehicle's wheel: body and wheel-hop motion over smooth and rough sections, with potholes."""
     generator, samples = np.random.default_rng(seed), round(seconds * sample_rate)
     frequency, time = np.fft.rfftfreq(samples, 1 / sample_rate), np.arange(samples) / sample_rate
-    modes = sum(height / np.hypot(1 - (frequency / centre) ** 2, 2 * damping * frequency / centre) for centre, damping, height in ((1.7, 0.3, 1.0), (11.0, 0.2, 0.22)))
-    sources = irfft(modes * band_weight(frequency, (1.2, 30.0)) * np.exp(2j * np.pi * generator.random((5, len(frequency)))), samples)
+    modes = sum(
+        height / np.hypot(1 - (frequency / centre) ** 2, 2 * damping * frequency / centre)
+        for centre, damping, height in ((1.7, 0.3, 1.0), (11.0, 0.2, 0.22))
+    )
+    sources = irfft(
+        modes * band_weight(frequency, (1.2, 30.0)) * np.exp(2j * np.pi * generator.random((5, len(frequency)))),
+        samples,
+    )
     sections = int(seconds // 9) + 2
-    roughness = generator.permutation(np.resize([1.0, 0.25, 0.35, 0.8, 0.2, 0.55], sections)) * generator.uniform(0.6, 1, (5, sections))
+    roughness = generator.permutation(np.resize([1.0, 0.25, 0.35, 0.8, 0.2, 0.55], sections)) * generator.uniform(
+        0.6, 1, (5, sections)
+    )
     knots = np.sort(np.r_[np.arange(sections) * 9.0, np.arange(sections) * 9.0 + 8])
-    sources *= np.array([np.interp(time, knots, np.repeat(row, 2)) for row in roughness]) / sources.std(axis=1, keepdims=True)
+    sources *= np.array([np.interp(time, knots, np.repeat(row, 2)) for row in roughness]) / sources.std(
+        axis=1, keepdims=True
+    )
     for start in generator.uniform(0.05, 0.9, max(1, round(seconds / 30))) * seconds:
         stretch = slice(round(start * sample_rate), round((start + 0.6) * sample_rate))
         after = time[stretch] - time[stretch][0]
-        sources[:, stretch] += generator.normal(0, 1.1, (5, 1)) * np.sin(2 * np.pi * 11 * after) * (after / 0.08) ** 2 * np.exp(2 - after / 0.04)
+        sources[:, stretch] += (
+            generator.normal(0, 1.1, (5, 1))
+            * np.sin(2 * np.pi * 11 * after)
+            * (after / 0.08) ** 2
+            * np.exp(2 - after / 0.04)
+        )
     fade = min(round(sample_rate), samples // 4)
     data = _MIXING @ sources * taper(samples, fade, fade)
     data *= np.array([[rms] for _, rms in _CHANNELS.values()]) / data.std(axis=1, keepdims=True)
     data[2] += _STATIC_FZ
     names, units = [f"{corner}_{name}" for name in _CHANNELS], [unit for unit, _ in _CHANNELS.values()]
-    return TimeHistory(data, sample_rate, names, units, provenance=(step("synthetic wheel loads", seconds=seconds, seed=seed),))
+    return TimeHistory(
+        data, sample_rate, names, units, provenance=(step("synthetic wheel loads", seconds=seconds, seed=seed),)
+    )
 
 
 def prepare_demo(folder: Path, force: bool) -> Path:
@@ -45,7 +64,9 @@ def prepare_demo(folder: Path, force: bool) -> Path:
     job, record = folder / "job.toml", folder / "field.rsp"
     template = (Path(__file__).parent / "demo_job.toml").read_text(encoding="utf-8")
     if job.exists() and not force and job.read_bytes().replace(b"\r", b"") != template.encode():
-        raise InputError(f"{job}: this is not the demo's job; run it with `rigdrive run`, name another folder with -o, or replace it with --force")
+        raise InputError(
+            f"{job}: this is not the demo's job; run it with `rigdrive run`, name another folder with -o, or replace it with --force"
+        )
     folder.mkdir(parents=True, exist_ok=True)
     if not job.exists() or not record.exists():
         write(wheel_loads(), record, force=force)

@@ -80,7 +80,23 @@ def read_duty(path: PathLike) -> tuple[list[Event], list[AvailableDrive], float 
         for item in duty.event:
             response, target = (read(home / name) if name else None for name in (item.response, item.target))
             seconds = open_stream(home / item.drive).duration if item.drive else None
-            events.append(Event(item.name, item.record(home), item.km, response, target, item.share, item.repeats, item.drive or "", seconds))
-        drives = [AvailableDrive(event.drive or event.name, event.response, event.seconds) for event in events if event.response]
+            events.append(
+                Event(
+                    item.name,
+                    item.record(home),
+                    item.km,
+                    response,
+                    target,
+                    item.share,
+                    item.repeats,
+                    item.drive or "",
+                    seconds,
+                )
+            )
+        drives = [
+            AvailableDrive(event.drive or event.name, event.response, event.seconds)
+            for event in events
+            if event.response
+        ]
         drives += [AvailableDrive(item.name, read(home / item.response), item.seconds) for item in duty.drive]
     return events, drives, duty.goal_km

@@ -14,7 +14,9 @@ from rigdrive.settings import Count, Name, NotNegative, Number, Positive, Seed, 
 from rigdrive.signals.conditioning import parse_step
 
 Stretches = tuple[tuple[NotNegative, Positive], ...]
-_RESERVED_NAMES = re.compile(r"con|prn|aux|nul|com\d|lpt\d|noise.*|frf|report|job|duty|mileage|superseded.*", re.IGNORECASE)
+_RESERVED_NAMES = re.compile(
+    r"con|prn|aux|nul|com\d|lpt\d|noise.*|frf|report|job|duty|mileage|superseded.*", re.IGNORECASE
+)
 
 
 class JobEvent(FieldEvent):
@@ -87,7 +89,9 @@ class Job(Settings):
             return None
         table |= {"slopes": table["slopes"] or (self.slope,), "gate": table["gate"] and table["gate"] / 100}
         with concerning("accelerate"):
-            return EditOptions(**table, groups=self.groups, protect=event.protect, exclude=event.exclude, seed=self.seed)
+            return EditOptions(
+                **table, groups=self.groups, protect=event.protect, exclude=event.exclude, seed=self.seed
+            )
 
     def iteration_options(self) -> IterationOptions:
         with concerning("iterate"):

@@ -24,9 +24,15 @@ class Ledger:
 
     @staticmethod
     def require_own(folder: Path, force: bool) -> None:
-        strangers = folder.is_dir() and not (folder / _FILE).exists() and any(not entry.name.startswith(".") for entry in folder.iterdir())
+        strangers = (
+            folder.is_dir()
+            and not (folder / _FILE).exists()
+            and any(not entry.name.startswith(".") for entry in folder.iterdir())
+        )
         if folder.is_file() or (strangers and not force):
-            raise InputError(f"{folder}: it holds other files; set another `output` in the job, or write into it with --force")
+            raise InputError(
+                f"{folder}: it holds other files; set another `output` in the job, or write into it with --force"
+            )
 
     def holds(self, stage: str, key: str, *outputs: Path) -> bool:
         return self._stages.get(stage, {}).get("key") == key and all(path.exists() for path in outputs)
@@ -36,11 +42,17 @@ class Ledger:
 
     def enter(self, stage: str, key: str, note: Any = None) -> None:
         self._stages[stage] = {"key": key, "note": note}
-        write_json(self._path, {"format": _FORMAT, "format_version": _VERSION, "rigdrive": __version__, "stages": self._stages}, force=True)
+        write_json(
+            self._path,
+            {"format": _FORMAT, "format_version": _VERSION, "rigdrive": __version__, "stages": self._stages},
+            force=True,
+        )
 
     def guard(self, stage: str, key: str, played: Sequence[Path]) -> None:
         """What cost plays of the rig is never replaced: with changed inputs it is moved aside, and only on request."""
-        stale = [path for path in played if path.exists()] if stage in self._stages and not self.holds(stage, key) else []
+        stale = (
+            [path for path in played if path.exists()] if stage in self._stages and not self.holds(stage, key) else []
+        )
         if stale and not self._force:
             raise InputError(
                 f"{stale[0]}: it was played with other inputs or settings than the job has now; "

@@ -71,18 +71,31 @@ class _Runner:
         self.path, self.home, self.force, self.say = path, path.parent, force, say
         self.job = load_settings(Job, path)
         with concerning(path):
-            self.profile = load_profile(self.home / self.job.rig if (self.home / self.job.rig).is_file() else self.job.rig)
+            self.profile = load_profile(
+                self.home / self.job.rig if (self.home / self.job.rig).is_file() else self.job.rig
+            )
         self.folder = self.home / (self.job.output or f"{path.stem}-results")
         self.result = JobResult(self.folder)
 
     def run(self) -> JobResult:
         with concerning(self.path):
             fields = [self._field(event) for event in self.job.event]
-            events = [Event(item.name, record, item.km, share=item.share, repeats=item.repeats) for item, record in zip(self.job.event, fields, strict=True)]
+            events = [
+                Event(item.name, record, item.km, share=item.share, repeats=item.repeats)
+                for item, record in zip(self.job.event, fields, strict=True)
+            ]
             repeats_of(events)
-            for name in (*self.job.weights, *self.job.iterate.channel_gains, *(name for group in self.job.groups for name in group)):
+            for name in (
+                *self.job.weights,
+                *self.job.iterate.channel_gains,
+                *(name for group in self.job.groups for name in group),
+            ):
                 channel_index(fields[0].names, name)
-            noise = None if self.job.identify.frf else make_noise(self.profile, **self.job.noise.model_dump(), seed=self.job.seed)
+            noise = (
+                None
+                if self.job.identify.frf
+                else make_noise(self.profile, **self.job.noise.model_dump(), seed=self.job.seed)
+            )
         Ledger.require_own(self.folder, self.force)
         self.folder.mkdir(parents=True, exist_ok=True)
         with Folder(self.folder).locked():
@@ -114,18 +127,27 @@ class _Runner:
     def _target(self, event: JobEvent, record: TimeHistory) -> tuple[TimeHistory, str]:
         folder, options, stage = self.folder / event.folder, self.job.edit_options(event), f"Editing {event.name}"
         folder.mkdir(exist_ok=True)
-        steps = [{key: value for key, value in entry.items() if key not in ("rigdrive", "file")} for entry in record.provenance]
+        steps = [
+            {key: value for key, value in entry.items() if key not in ("rigdrive", "file")}
+            for entry in record.provenance
+        ]
         key = key_of(steps, record.names, self.profile.sample_rate, options and asdict(options))
-        done = self.ledger.holds(stage, key, folder / "field.h5", folder / "target.h5", *[folder / "cuts.json"] * bool(options))
+        done = self.ledger.holds(
+            stage, key, folder / "field.h5", folder / "target.h5", *[folder / "cuts.json"] * bool(options)
+        )
         target = record
         if not same_rate(record.sample_rate, self.profile.sample_rate):
-            self.say(f"{event.name}: resampled from {record.sample_rate:g} to the rig's {self.profile.sample_rate:g} Hz")
+            self.say(
+                f"{event.name}: resampled from {record.sample_rate:g} to the rig's {self.profile.sample_rate:g} Hz"
+            )
             target = condition(record, [{"step": "resample", "rate": self.profile.sample_rate}])
         if done:
             self._skip(stage)
             if options:
                 edit = accelerate(target, options, cuts=CutList.load(folder / "cuts.json"))
-                self.result.edits[event.name] = replace(edit, history=read(folder / "target.h5"), retain=self.ledger.note(stage))
+                self.result.edits[event.name] = replace(
+                    edit, history=read(folder / "target.h5"), retain=self.ledger.note(stage)
+                )
             return read(folder / "target.h5"), key
         if options:
             self.result.edits[event.name] = edit = accelerate(target, options)
@@ -144,7 +166,9 @@ class _Runner:
         if len(found) > 1:
             raise InputError(f"{quoted(found)} all claim to be the recording of {drive.name}; keep one")
         if not found:
-            raise _OperatorNeeded(f"Play {drive} on the rig, and save the recording as {stem}.rsp (or with another format's extension).")
+            raise _OperatorNeeded(
+                f"Play {drive} on the rig, and save the recording as {stem}.rsp (or with another format's extension)."
+            )
         return found[0]
 
     def _frf(self, noise: TimeHistory | None) -> tuple[FRF, str]:
@@ -152,7 +176,12 @@ class _Runner:
             path = self.home / str(self.job.identify.frf)
             return read_frf(path), file_hash(path)
         drive, stem, path = self.folder / "noise.drv", self.folder / "noise_response", self.folder / "frf.h5"
-        key = key_of(self.job.noise.model_dump(), self.job.seed, rig_identity(self.profile), [channel.noise_rms for channel in self.profile.drive])
+        key = key_of(
+            self.job.noise.model_dump(),
+            self.job.seed,
+            rig_identity(self.profile),
+            [channel.noise_rms for channel in self.profile.drive],
+        )
         recordings = sorted(self.folder.glob(f"{stem.name}.*"))
         self.ledger.guard("Noise", key, recordings)
         if not any(path.exists() for path in recordings):
@@ -165,15 +194,26 @@ class _Runner:
             self._skip("Identification")
         else:
             reading = self.job.recordings.options() if self.profile.connection.kind == "manual" else None
-            frf = identify([(read(drive), read(recording, reading))], self.profile, estimator=self.job.identify.estimator, segment=self.job.identify.segment)
+            frf = identify(
+                [(read(drive), read(recording, reading))],
+                self.profile,
+                estimator=self.job.identify.estimator,
+                segment=self.job.identify.segment,
+            )
             write_frf(frf, path, force=True)
             self.ledger.enter("Identification", key)
-            self.say(f"Identification: the FRF predicts unseen noise with at most {max(frf.settings['prediction_error'].values()):.1%} error")
+            self.say(
+                f"Identification: the FRF predicts unseen noise with at most {max(frf.settings['prediction_error'].values()):.1%} error"
+            )
         return read_frf(path), key
 
     def _iterated(self, event: JobEvent, target: TimeHistory, frf: FRF, key: str) -> TimeHistory:
         folder, stage, options = self.folder / event.folder, f"Iteration {event.name}", self.job.iteration_options()
-        self.ledger.guard(stage, key_of(key, rig_identity(self.profile)), [folder / "iteration", *sorted(folder.glob("recording_*")), folder / "final.drv"])
+        self.ledger.guard(
+            stage,
+            key_of(key, rig_identity(self.profile)),
+            [folder / "iteration", *sorted(folder.glob("recording_*")), folder / "final.drv"],
+        )
         if Folder(folder / "iteration").exists:
             iteration = Iteration(folder / "iteration")
             iteration.adjust(options, self.profile)
@@ -189,7 +229,9 @@ class _Runner:
 
         def show_peak(status: IterationStatus) -> None:
             peak = max((status.next_drive or {})["peaks"], key=lambda peak: peak["usage"])
-            self.say(f"{stage}: the next drive uses {peak['usage']:.0%} of its nearest limit, the {peak['quantity']} of {peak['name']}")
+            self.say(
+                f"{stage}: the next drive uses {peak['usage']:.0%} of its nearest limit, the {peak['quantity']} of {peak['name']}"
+            )
 
         if not plays_left():
             self._skip(stage)
@@ -198,7 +240,9 @@ class _Runner:
         while self.profile.connection.kind == "manual" and plays_left():
             waiting = iteration.step().next_drive or {}
             show_peak(iteration.status())
-            recording = self._recording(folder / f"recording_{waiting['number']:03d}", folder / "iteration" / waiting["file"])
+            recording = self._recording(
+                folder / f"recording_{waiting['number']:03d}", folder / "iteration" / waiting["file"]
+            )
             tell(iteration.step(recording, reading=self.job.recordings.options()))
         if not iteration.status().converged and options.tolerance != 0:
             warn(f"{stage}: the goal was not reached. {iteration.status().verdict()}")
@@ -212,12 +256,17 @@ class _Runner:
         from rigdrive.reports.sections import section_of
 
         job, result = self.job, self.result
-        result.mileage = equivalent_mileage(events, slope=job.slope, weights=job.weights, goal_km=job.goal_km, groups=job.groups, seed=job.seed)
+        result.mileage = equivalent_mileage(
+            events, slope=job.slope, weights=job.weights, goal_km=job.goal_km, groups=job.groups, seed=job.seed
+        )
         write_json(self.folder / "mileage.json", result.mileage.to_dict(), force=True)
         write_text(self.folder / "mileage.csv", result.mileage.tables()[0].to_csv(), force=True)
         write_text(self.folder / "duty.toml", _duty_text(job), force=True)
         first = section_of(result.mileage)
-        sections = [replace(first, provenance=(input_step(self.path), input_step(self.profile.path), *first.provenance)), section_of(frf)]
+        sections = [
+            replace(first, provenance=(input_step(self.path), input_step(self.profile.path), *first.provenance)),
+            section_of(frf),
+        ]
         for event in events:
             own = [section_of(item) for item in (result.edits.get(event.name), result.iterations[event.name]) if item]
             sections += [replace(section, title=f"{section.title}: {event.name}") for section in own]
@@ -230,6 +279,8 @@ def _duty_text(job: Job) -> str:
     files = {"field": "field.h5", "target": "target.h5", "response": "response.h5", "drive": "final.drv"}
     lines = ["format_version = 1", *[f"goal_km = {job.goal_km}"] * bool(job.goal_km)]
     for event in job.event:
-        keys = event.model_dump(include={"name", "km", "share", "repeats"}, exclude_none=True) | {key: f"{event.folder}/{name}" for key, name in files.items()}
+        keys = event.model_dump(include={"name", "km", "share", "repeats"}, exclude_none=True) | {
+            key: f"{event.folder}/{name}" for key, name in files.items()
+        }
         lines += ["", "[[event]]", *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())]
     return "\n".join(lines) + "\n"

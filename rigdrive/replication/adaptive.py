@@ -44,11 +44,16 @@ class Hindsight:
     before: Array
 
 
-def adaptive_step(plant: Plant, plays: Sequence[Played], hindsight: Hindsight | None, gains: Array, seed: int) -> Played:
+def adaptive_step(
+    plant: Plant, plays: Sequence[Played], hindsight: Hindsight | None, gains: Array, seed: int
+) -> Played:
     """The next drive with its predicted response. The step starts from the last of `plays`; `gains` scale its aim."""
     grid, local = Coarse(plant), _LOCAL_PERIODS / plant.profile.band[1]
     drive_lines = [grid.lines(grid.reduced(play.drive, plant.drive_scales)) for play in plays]
-    drives, linear = [grid.signals(lines) for lines in drive_lines], [grid.signals(times(grid.forward, lines)) for lines in drive_lines]
+    drives, linear = (
+        [grid.signals(lines) for lines in drive_lines],
+        [grid.signals(times(grid.forward, lines)) for lines in drive_lines],
+    )
     responses = [grid.reduced(play.response, plant.scales) for play in plays]
     residuals = [response - predicted for response, predicted in zip(responses, linear, strict=True)]
     model = Surrogate.fitted(drives[-_LEARNED_PLAYS:], linear[-_LEARNED_PLAYS:], residuals[-_LEARNED_PLAYS:], seed)
@@ -57,8 +62,13 @@ def adaptive_step(plant: Plant, plays: Sequence[Played], hindsight: Hindsight | 
     goal = measured + gains[:, None].astype(np.float32) * (target - measured)
 
     # The model's defect at each play is known. The start mixes the plays, and their defects with them.
-    defects = [residual - model(drive, predicted)[0] for residual, drive, predicted in zip(residuals, drives, linear, strict=True)]
-    shares = _mixing_shares(grid, [grid.signals(weights * (goal - grid.lines(response))) for response in responses], local)
+    defects = [
+        residual - model(drive, predicted)[0]
+        for residual, drive, predicted in zip(residuals, drives, linear, strict=True)
+    ]
+    shares = _mixing_shares(
+        grid, [grid.signals(weights * (goal - grid.lines(response))) for response in responses], local
+    )
     mixed = grid.lines(_mixed(shares, drives)) * np.sqrt(grid.rig_band)
     caution = _caution(grid, plant, hindsight, weights, local)
     caution += _peak_caution(grid, responses[-1], target, weights, local) / max(len(plays) - 1, 1) ** 2
@@ -67,7 +77,10 @@ def adaptive_step(plant: Plant, plays: Sequence[Played], hindsight: Hindsight | 
         caution,
         _bounds(grid, plant, drive_lines, linear, target, measured),
     )  # fmt: skip
-    change = mixed + times(grid.inverse, _minimised(problem, np.zeros_like(goal), int(np.clip(_SOLVER_EFFORT // len(goal), *_SOLVER_STEPS))))
+    change = mixed + times(
+        grid.inverse,
+        _minimised(problem, np.zeros_like(goal), int(np.clip(_SOLVER_EFFORT // len(goal), *_SOLVER_STEPS))),
+    )
     lines = drive_lines[-1] + change
     predicted = grid.signals(times(grid.forward, lines))
     predicted += model(grid.signals(lines), predicted)[0] + problem.defect
@@ -82,14 +95,19 @@ def _mixing_shares(grid: Coarse, errors: Sequence[Array], seconds: float) -> Arr
     changes = [error - errors[-1] for error in errors[:-1]]
     if len(changes) < 2:
         return np.zeros((len(changes), grid.length), np.float32)
-    products = grid.smoothed(np.array([[np.einsum("cn,cn->n", a, b) for b in (*changes, errors[-1])] for a in changes]), seconds)
+    products = grid.smoothed(
+        np.array([[np.einsum("cn,cn->n", a, b) for b in (*changes, errors[-1])] for a in changes]), seconds
+    )
     gram, right = products[:, :-1].transpose(2, 0, 1).astype(float), -products[:, -1].T
     gram += np.eye(len(changes)) * (_MIXING_DAMPING * np.einsum("nii->ni", gram) + 1e-14)[:, :, None]
     return grid.smoothed(np.linalg.solve(gram, right[:, :, None])[:, :, 0].T, seconds / 2).astype(np.float32)
 
 
 def _mixed(shares: Array, signals: Sequence[Array]) -> Array:
-    return sum((share * (signal - signals[-1]) for share, signal in zip(shares, signals, strict=False)), np.zeros_like(signals[-1]))
+    return sum(
+        (share * (signal - signals[-1]) for share, signal in zip(shares, signals, strict=False)),
+        np.zeros_like(signals[-1]),
+    )
 
 
 def _caution(grid: Coarse, plant: Plant, hindsight: Hindsight | None, weights: Array, seconds: float) -> Array:
@@ -97,7 +115,12 @@ def _caution(grid: Coarse, plant: Plant, hindsight: Hindsight | None, weights: A
     if hindsight is None:
         return np.full(grid.length, _LEAST_CAUTION, np.float32)
     miss, step = (
-        grid.smoothed(np.sum(grid.signals(weights * grid.lines(grid.reduced(hindsight.expected - other, plant.scales))) ** 2, axis=0), seconds)
+        grid.smoothed(
+            np.sum(
+                grid.signals(weights * grid.lines(grid.reduced(hindsight.expected - other, plant.scales))) ** 2, axis=0
+            ),
+            seconds,
+        )
         for other in (hindsight.response, hindsight.before)
     )
     return _LEAST_CAUTION + np.minimum(_CAUTION_PER_MISS * miss / (step + 0.02 * step.mean() + 1e-12), _MOST_CAUTION)
@@ -111,7 +134,10 @@ def _peak_caution(grid: Coarse, response: Array, target: Array, weights: Array, 
     from scipy.ndimage import maximum_filter1d
 
     extreme = np.abs(grid.signals(target)).max(axis=1, keepdims=True).clip(1)
-    signals = (response * weights.max(axis=1, keepdims=True).astype(bool), grid.signals(weights * (target - grid.lines(response))))
+    signals = (
+        response * weights.max(axis=1, keepdims=True).astype(bool),
+        grid.signals(weights * (target - grid.lines(response))),
+    )
     load, error = (maximum_filter1d(np.abs(signal) / extreme, round(2 * seconds * grid.rate) | 1) for signal in signals)
     return grid.smoothed(np.minimum(_PEAK_CAUTION * (load**6 * error**2).max(axis=0), _MOST_CAUTION), seconds / 2)
 
@@ -139,11 +165,16 @@ def _derivative(grid: Coarse, order: int) -> Array:
 
 def _near_what_was_seen(signals: Sequence[Array], needed_peaks: Array) -> _Bound:
     """A floor lets a channel start that has hardly moved so far."""
-    low, high = (np.max([(sign * signal).max(axis=1) for signal in signals], axis=0).clip(0.25 * needed_peaks) for sign in (-1, 1))
+    low, high = (
+        np.max([(sign * signal).max(axis=1) for signal in signals], axis=0).clip(0.25 * needed_peaks)
+        for sign in (-1, 1)
+    )
     return _Bound(-_GROWTH * low, _GROWTH * high)
 
 
-def _bounds(grid: Coarse, plant: Plant, drive_lines: Sequence[Array], linear: Sequence[Array], target: Array, measured: Array) -> dict[str | int, _Bound]:
+def _bounds(
+    grid: Coarse, plant: Plant, drive_lines: Sequence[Array], linear: Sequence[Array], target: Array, measured: Array
+) -> dict[str | int, _Bound]:
     """Bounds for the drive's derivatives of order 0 to 2, the linear response and the load."""
     profile, bounds = plant.profile, dict[str | int, _Bound]()
     limits = np.array([
@@ -156,13 +187,17 @@ def _bounds(grid: Coarse, plant: Plant, drive_lines: Sequence[Array], linear: Se
         if order < 2:
             derivative = _derivative(grid, order)
             peaks = np.abs(grid.signals(needed * derivative)).max(axis=1)
-            effort = np.linalg.norm(drive_lines[-1] * derivative, axis=1) / (np.linalg.norm(achieved * derivative, axis=1) + 1e-30)
+            effort = np.linalg.norm(drive_lines[-1] * derivative, axis=1) / (
+                np.linalg.norm(achieved * derivative, axis=1) + 1e-30
+            )
             most = _WIND_UP * np.maximum(effort, 1) * peaks
             near = _near_what_was_seen([grid.signals(lines * derivative) for lines in drive_lines], peaks)
             low, high = np.max([low, -most, near.low], axis=0), np.min([high, most, near.high], axis=0)
         bounds[order] = _Bound(low, high)
     bounds["linear"] = _near_what_was_seen(linear, np.abs(grid.signals(target)).max(axis=1).clip(1))
-    room = np.array([(-(c.max_load or np.inf) - c.preload, (c.max_load or np.inf) - c.preload) for c in profile.response])
+    room = np.array(
+        [(-(c.max_load or np.inf) - c.preload, (c.max_load or np.inf) - c.preload) for c in profile.response]
+    )
     bounds["load"] = _Bound(*(room * (_HEADROOM / plant.scales)[:, None]).T)
     return bounds
 
@@ -191,13 +226,19 @@ class _Problem:
             kind: bound.cost(watched[kind] if kind in watched else grid.signals(lines * _derivative(grid, int(kind))))
             for kind, bound in self.bounds.items()
         }
-        cost = 2 / grid.length * np.linalg.norm(error) ** 2 + np.vdot(moved, self.caution * moved) + sum(c for c, _ in penalties.values())
+        cost = (
+            2 / grid.length * np.linalg.norm(error) ** 2
+            + np.vdot(moved, self.caution * moved)
+            + sum(c for c, _ in penalties.values())
+        )
 
         def gradient() -> Array:
             pushes = {kind: push for kind, (_, push) in penalties.items() if push is not None}
             by_response = grid.signals(self.weights * error) + pushes.get("load", 0)
             by_drive, by_linear = self.model.pulled_back(by_response, slopes, len(drive))
-            by_lines = grid.lines(by_drive + pushes.get(0, 0)) + adjoint_times(grid.forward, grid.lines(by_linear + by_response + pushes.get("linear", 0)))
+            by_lines = grid.lines(by_drive + pushes.get(0, 0)) + adjoint_times(
+                grid.forward, grid.lines(by_linear + by_response + pushes.get("linear", 0))
+            )
             for order in {1, 2} & set(pushes):
                 by_lines += grid.lines(pushes[order]) * _derivative(grid, order).conj()
             return adjoint_times(grid.inverse, by_lines) + grid.lines(self.caution * moved)

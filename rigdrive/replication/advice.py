@@ -34,9 +34,14 @@ class Assessment:
         settings, spacing = self.frf.settings, self.frf.frequency[1] - self.frf.frequency[0]
         title = f"FRF: {settings.get('estimator', 'imported').upper()}, lines {spacing:.3g} Hz apart"
         title += f", {settings['averages']:.0f} averages" if settings.get("averages") else ""
-        columns = [Column("median_coherence", "Median coherence", style=".3f"), Column("lowest_coherence", "Lowest", style=".3f")]
+        columns = [
+            Column("median_coherence", "Median coherence", style=".3f"),
+            Column("lowest_coherence", "Lowest", style=".3f"),
+        ]
         columns += [Column("usable_from", "Coherent from", "Hz"), Column("usable_to", "to", "Hz")]
-        return [Table(title, [CHANNEL, UNIT, *columns, percent("prediction_error", "Error on unseen data")], self.channels)]
+        return [
+            Table(title, [CHANNEL, UNIT, *columns, percent("prediction_error", "Error on unseen data")], self.channels)
+        ]
 
 
 def _widest(frequency: Array, good: Array) -> tuple[float, float] | None:
@@ -63,11 +68,18 @@ def assess(frf: FRF) -> Assessment:
             "name": name, "unit": unit, "median_coherence": float(np.median(coherence[:, row])), "lowest_coherence": float(coherence[:, row].min()),
             "usable_from": low, "usable_to": high, "prediction_error": errors.get(name),
         })  # fmt: skip
-    usable, whole = _widest(frequency, coherent.all(axis=1) & invertible), f"{frequency[0]:.3g} to {frequency[-1]:.3g} Hz"
+    usable, whole = (
+        _widest(frequency, coherent.all(axis=1) & invertible),
+        f"{frequency[0]:.3g} to {frequency[-1]:.3g} Hz",
+    )
     if usable == (frequency[0], frequency[-1]):
         advice = [f"The FRF is usable over the whole band, {whole}."]
     else:
-        advice = [f"The FRF is sound from {usable[0]:.3g} to {usable[1]:.3g} Hz, of {whole}." if usable else f"No part of {whole} is sound on all channels."]
+        advice = [
+            f"The FRF is sound from {usable[0]:.3g} to {usable[1]:.3g} Hz, of {whole}."
+            if usable
+            else f"No part of {whole} is sound on all channels."
+        ]
     if weak := [name for name, good in zip(frf.response_names, coherent.all(axis=0), strict=True) if not good]:
         advice.append(
             f"Coherence falls under {USABLE_COHERENCE:g} on {quoted(weak)}, from noise or a nonlinear specimen. Expect slower "
@@ -79,5 +91,7 @@ def assess(frf: FRF) -> Assessment:
             f"{condition.max():.0f}). The inverse holds back there; another sensor, or a monitor in place of a controlled channel, may help."
         )
     if poor := [name for name, error in errors.items() if error > _POOR_PREDICTION]:
-        advice.append(f"The FRF predicts {quoted(poor)} poorly. Look for play in the fixture, and identify at the target's level with `noise --target`.")
+        advice.append(
+            f"The FRF predicts {quoted(poor)} poorly. Look for play in the fixture, and identify at the target's level with `noise --target`."
+        )
     return Assessment(frf, rows, usable, float(condition.max()), advice)

@@ -41,7 +41,9 @@ def fine_lag(expected: Array, recording: Array) -> float:
     whole = _signed(int(np.sum(irfft(cross, length) ** 2, axis=0).argmax()), recording.shape[1], length)
     turns = 2j * np.pi * np.arange(cross.shape[1]) / length
     summed = (cross @ np.exp(turns * whole)).real @ cross
-    best = minimize_scalar(lambda lag: -(summed @ np.exp(turns * lag)).real, bounds=(whole - 1, whole + 1), options={"xatol": 1e-3})
+    best = minimize_scalar(
+        lambda lag: -(summed @ np.exp(turns * lag)).real, bounds=(whole - 1, whole + 1), options={"xatol": 1e-3}
+    )
     return float(best.x)
 
 
@@ -53,5 +55,9 @@ def shifted(recording: Array, lag: float, samples: int) -> Array:
     if abs(lag - whole) > 1e-9:
         length = fast_length(piece.shape[1])
         line = np.linspace(piece[:, 0], piece[:, -1], piece.shape[1], axis=1)
-        piece = line + irfft(rfft(piece - line, length) * np.exp(2j * np.pi * np.fft.rfftfreq(length) * (lag - whole)), length, piece.shape[1])
+        piece = line + irfft(
+            rfft(piece - line, length) * np.exp(2j * np.pi * np.fft.rfftfreq(length) * (lag - whole)),
+            length,
+            piece.shape[1],
+        )
     return piece[:, margin:-margin]

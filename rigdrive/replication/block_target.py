@@ -37,11 +37,18 @@ def block_history(
     require_between("--frequency", frequency, max(low, 1e-4), min(high, rate / 4))
     if not sequence:
         raise InputError("that block holds no cycles; choose another --block")
-    provenance = (*load.provenance, step("block program", model=spectrum.model, levels=spectrum.level_rows(), frequency=frequency))
+    provenance = (
+        *load.provenance,
+        step("block program", model=spectrum.model, levels=spectrum.level_rows(), frequency=frequency),
+    )
     if profile is None:
-        return TimeHistory(sealed(sine_blocks(sequence, rate, lambda _: frequency)), rate, [name], [load.unit], provenance=provenance)
+        return TimeHistory(
+            sealed(sine_blocks(sequence, rate, lambda _: frequency)), rate, [name], [load.unit], provenance=provenance
+        )
     is_drive = name in profile.drive_names
-    names, units = (profile.drive_names, profile.drive_units) if is_drive else (profile.response_names, profile.response_units)
+    names, units = (
+        (profile.drive_names, profile.drive_units) if is_drive else (profile.response_names, profile.response_units)
+    )
     with concerning(f"the rig '{profile.name}'"):
         if name not in names:
             raise InputError(f"it has no drive or response '{name}'; say which one gets the program with --rig-channel")
@@ -50,18 +57,24 @@ def block_history(
             factor = conversion_factor(load.unit, units[row])
         allowed = _allowed_frequency(profile, row, is_drive, frf, frequency)
         values = factor * sine_blocks(sequence, rate, cache(lambda amplitude: allowed(factor * amplitude)))
-    data = np.repeat([[c.rest] for c in profile.drive] if is_drive else [[c.preload] for c in profile.response], len(values), axis=1)
+    data = np.repeat(
+        [[c.rest] for c in profile.drive] if is_drive else [[c.preload] for c in profile.response], len(values), axis=1
+    )
     data[row] = values
     history = TimeHistory(sealed(data), rate, names, units, provenance=provenance)
     if is_drive:
         return prepare_drive(history, profile)
     for demand in load_demands(data - data.mean(axis=1, keepdims=True), profile):
         if demand.usage.max() > 1:
-            raise LimitError(f"with its preload, the program passes the max_load of '{demand.name}'; lower it with --cap")
+            raise LimitError(
+                f"with its preload, the program passes the max_load of '{demand.name}'; lower it with --cap"
+            )
     return history
 
 
-def _allowed_frequency(profile: Profile, row: int, is_drive: bool, frf: FRF | None, wanted: float) -> Callable[[float], float]:
+def _allowed_frequency(
+    profile: Profile, row: int, is_drive: bool, frf: FRF | None, wanted: float
+) -> Callable[[float], float]:
     """A function from an amplitude to the highest frequency up to `wanted` that keeps every actuator's limits."""
     frequencies = np.geomspace(wanted, 1e-3 if is_drive else profile.band[0], 400)
     strokes: Array = np.zeros((len(frequencies), len(profile.drive)))
@@ -71,16 +84,22 @@ def _allowed_frequency(profile: Profile, row: int, is_drive: bool, frf: FRF | No
         controlled = np.array([channel.is_controlled or n == row for n, channel in enumerate(profile.response)])
         matrix = frf.for_rig(profile).at(frequencies)[:, controlled]
         scales = np.linalg.norm(matrix, axis=(0, 2))[:, None].clip(1e-300)
-        strokes = np.abs((np.linalg.pinv(matrix / scales) / scales.T)[:, :, controlled[:row].sum()]) / _PREDICTED_HEADROOM
+        strokes = (
+            np.abs((np.linalg.pinv(matrix / scales) / scales.T)[:, :, controlled[:row].sum()]) / _PREDICTED_HEADROOM
+        )
     else:
-        warn("without --frf, the actuator velocity that this load needs is unknown; the iteration will ease what is too fast")
+        warn(
+            "without --frf, the actuator velocity that this load needs is unknown; the iteration will ease what is too fast"
+        )
     omega = 2 * np.pi * frequencies[:, None]
     limits = np.array([(c.max_velocity, c.max_acceleration or np.inf) for c in profile.drive]).T
     usage = np.maximum(strokes * omega / limits[0], strokes * omega**2 / limits[1]).max(axis=1)
 
     def allowed(amplitude: float) -> float:
         if not (possible := amplitude * usage <= 1).any():
-            raise LimitError(f"an amplitude of {amplitude:.5g} is too fast for the actuators at any frequency of the band; lower it with --cap")
+            raise LimitError(
+                f"an amplitude of {amplitude:.5g} is too fast for the actuators at any frequency of the band; lower it with --cap"
+            )
         return float(frequencies[possible.argmax()])
 
     return allowed

@@ -20,7 +20,9 @@ class Coarse:
 
     def __init__(self, plant: Plant) -> None:
         self._samples, self._length = plant.samples, fast_length(plant.samples)
-        self.length = min(self._length, fast_length(int(self._length * _RATE_OVER_BAND * plant.profile.band[1] / plant.rate)))
+        self.length = min(
+            self._length, fast_length(int(self._length * _RATE_OVER_BAND * plant.profile.band[1] / plant.rate))
+        )
         self.rate = plant.rate * self.length / self._length
         frequency = np.fft.rfftfreq(self._length, 1 / plant.rate)[: self.length // 2]
         self.frequency = frequency[frequency < HIGH_SKIRT * plant.profile.band[1]]
@@ -35,7 +37,9 @@ class Coarse:
         self.inverse = (inverse / np.sqrt(1 + appetite**2)[:, None, None]).astype(np.complex64)
 
     def reduced(self, data: Array, scales: Array) -> Array:
-        spectrum = rfft((data * (self.length / self._length / scales)[:, None]).astype(np.float32), self._length, self.length // 2)
+        spectrum = rfft(
+            (data * (self.length / self._length / scales)[:, None]).astype(np.float32), self._length, self.length // 2
+        )
         return irfft(spectrum, self.length)
 
     def restored(self, lines: Array, scales: Array) -> Array:

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from rigdrive.signals.health import runs_of
 from rigdrive.errors import LimitError
 from rigdrive.replication.adaptive import Played
 from rigdrive.replication.plant import Plant
 from rigdrive.rigs.limits import Demand, drive_demands, load_demands, rest_levels
+from rigdrive.signals.health import runs_of
 from rigdrive.signals.history import Array
 
 # Rounding to counts needs a little room, and a load, which is only predicted, needs more.
@@ -20,7 +20,10 @@ _ROUNDS = 60
 
 
 def demands_of(plant: Plant, step: Played) -> list[Demand]:
-    return [*drive_demands(step.drive + rest_levels(plant.profile), plant.profile), *load_demands(step.response, plant.profile)]
+    return [
+        *drive_demands(step.drive + rest_levels(plant.profile), plant.profile),
+        *load_demands(step.response, plant.profile),
+    ]
 
 
 def _dips(wanted: Array, reach: int) -> Array:
@@ -47,10 +50,14 @@ def eased(plant: Plant, step: Played) -> Played:
         if beyond is None:
             return step
         # A dip has a slope of its own, so one that does not settle is widened.
-        drive = step.drive * np.array([_dips(row, round(reach * 1.3 ** max(0, number - 6)) if number < 30 else len(row)) for row in wanted])
+        drive = step.drive * np.array(
+            [_dips(row, round(reach * 1.3 ** max(0, number - 6)) if number < 30 else len(row)) for row in wanted]
+        )
         step = Played(drive, step.response + plant.forward(drive - step.drive))
     assert beyond is not None
-    raise LimitError(f"no drive keeps the {beyond.quantity} limit of '{beyond.name}'; check that limit, and lower the target")
+    raise LimitError(
+        f"no drive keeps the {beyond.quantity} limit of '{beyond.name}'; check that limit, and lower the target"
+    )
 
 
 def held_back(plant: Plant, step: Played) -> list[dict[str, Any]]:
@@ -61,5 +68,8 @@ def held_back(plant: Plant, step: Played) -> list[dict[str, Any]]:
     for demand in demands_of(plant, step):
         if (near := demand.usage > _NEAR_LIMIT).any():
             spans = (runs_of(maximum_filter1d(near, round(plant.rate / 2) | 1)) - plant.span.start) / plant.rate
-            stretches += [{"name": demand.name, "cause": f"{demand.quantity} limit", "start": max(a, 0), "end": max(b, 0)} for a, b in spans.tolist()]
+            stretches += [
+                {"name": demand.name, "cause": f"{demand.quantity} limit", "start": max(a, 0), "end": max(b, 0)}
+                for a, b in spans.tolist()
+            ]
     return sorted(stretches, key=lambda stretch: stretch["start"])

@@ -41,7 +41,9 @@ class Spectra:
             starts = segment * np.arange(count) if periodic else np.linspace(0, spare, count).astype(int)
             for some in np.array_split(starts, -(-count * segment * channels // _CHUNK_VALUES)):
                 pieces = data[:, some[:, None] + np.arange(segment)]
-                spectra = rfft((pieces - pieces.mean(axis=2, keepdims=True)) * window, segment, lines).transpose(2, 0, 1)
+                spectra = rfft((pieces - pieces.mean(axis=2, keepdims=True)) * window, segment, lines).transpose(
+                    2, 0, 1
+                )
                 spectra = np.ascontiguousarray(spectra)
                 total += spectra @ _adjoint(spectra)
             averages += count if periodic else 1 + 2 * spare / segment

@@ -35,12 +35,19 @@ class Folder:
         if not self.exists:
             raise InputError(f"{self.path}: this is no iteration folder; begin with `rigdrive iterate start`")
         state = read_json(self.path / STATE, FORMAT, VERSION)
-        if not all(isinstance(state.get(key), kind) for key, kind in (("settings", dict), ("plays", list), ("rig", dict), ("drives_written", int))):
+        if not all(
+            isinstance(state.get(key), kind)
+            for key, kind in (("settings", dict), ("plays", list), ("rig", dict), ("drives_written", int))
+        ):
             raise InputError(f"{self.path / STATE}: it is incomplete; restore it from a copy")
         return state
 
     def commit(self, state: dict[str, Any]) -> None:
-        write_json(self.path / STATE, {**state, "format": FORMAT, "format_version": VERSION, "rigdrive": __version__}, force=True)
+        write_json(
+            self.path / STATE,
+            {**state, "format": FORMAT, "format_version": VERSION, "rigdrive": __version__},
+            force=True,
+        )
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -50,7 +57,9 @@ class Folder:
         try:
             lock = FileLock(self.path / LOCK).acquire(timeout=0)
         except Timeout:
-            raise InputError(f"{self.path}: another rigdrive process is working in this folder; wait for it, or end it") from None
+            raise InputError(
+                f"{self.path}: another rigdrive process is working in this folder; wait for it, or end it"
+            ) from None
         with lock:
             for leftover in self.path.glob(f"{PARTIAL_PREFIX}*"):
                 with suppress(OSError):
@@ -59,7 +68,9 @@ class Folder:
 
     def require_room(self, size: int) -> None:
         if shutil.disk_usage(self.path).free < size:
-            raise InputError(f"{self.path}: the disk has no room for the next play; free {size / 1e6:.0f} MB and run again. Nothing was played")
+            raise InputError(
+                f"{self.path}: the disk has no room for the next play; free {size / 1e6:.0f} MB and run again. Nothing was played"
+            )
 
     def copy_in(self, source: Path, destination: Path) -> None:
         if not destination.exists() or not source.samefile(destination):

@@ -49,7 +49,9 @@ class FRF:
         return np.minimum(values[:, 0] / np.maximum(values[:, -1], 1e-300), 1e16).clip(1)
 
     def lines_in(self, band: Any) -> Array:
-        inside = (self.frequency >= band[0]) & (self.frequency <= band[1]) if band else np.abs(self.matrix).any(axis=(1, 2))
+        inside = (
+            (self.frequency >= band[0]) & (self.frequency <= band[1]) if band else np.abs(self.matrix).any(axis=(1, 2))
+        )
         return inside if inside.any() else np.ones(len(inside), bool)
 
     def at(self, frequency: Array) -> Array:
@@ -75,16 +77,24 @@ class FRF:
         margin = self.reach * periodic
         data = np.pad(data - data.mean(axis=1, keepdims=True), ((0, 0), (margin, margin)), "wrap")
         response = self.filter()(data)[:, margin : margin + drive.samples]
-        return TimeHistory(sealed(np.ascontiguousarray(response)), self.sample_rate, self.response_names, self.response_units)
+        return TimeHistory(
+            sealed(np.ascontiguousarray(response)), self.sample_rate, self.response_names, self.response_units
+        )
 
     def for_rig(self, profile: Profile) -> "FRF":
         """The profile's channels, in its order and units."""
         source = self.source or "the FRF"
-        rows, per_response = match_channels(self.response_names, self.response_units, profile.response_names, profile.response_units, source)
-        columns, per_drive = match_channels(self.drive_names, self.drive_units, profile.drive_names, profile.drive_units, source)
+        rows, per_response = match_channels(
+            self.response_names, self.response_units, profile.response_names, profile.response_units, source
+        )
+        columns, per_drive = match_channels(
+            self.drive_names, self.drive_units, profile.drive_names, profile.drive_units, source
+        )
         spacing = self.frequency[1] - self.frequency[0]
         if self.frequency[0] > profile.band[0] + spacing or self.frequency[-1] < profile.band[1] - spacing:
-            raise InputError(f"{source}: it covers {self.frequency[0]:g} to {self.frequency[-1]:g} Hz, less than the rig's band; identify again, or narrow `band`")
+            raise InputError(
+                f"{source}: it covers {self.frequency[0]:g} to {self.frequency[-1]:g} Hz, less than the rig's band; identify again, or narrow `band`"
+            )
         return replace(
             self, matrix=self.matrix[:, rows][:, :, columns] * per_response[:, None] / per_drive, coherence=self.coherence[:, rows],
             drive_names=profile.drive_names, drive_units=profile.drive_units, sample_rate=profile.sample_rate,
@@ -96,8 +106,12 @@ class FRF:
         import control
 
         lines = self.frequency > 0
-        inputs, outputs = ([name.replace(".", "_") for name in names] for names in (self.drive_names, self.response_names))
-        return control.frd(self.matrix[lines].transpose(1, 2, 0), 2 * np.pi * self.frequency[lines], inputs=inputs, outputs=outputs)
+        inputs, outputs = (
+            [name.replace(".", "_") for name in names] for names in (self.drive_names, self.response_names)
+        )
+        return control.frd(
+            self.matrix[lines].transpose(1, 2, 0), 2 * np.pi * self.frequency[lines], inputs=inputs, outputs=outputs
+        )
 
 
 def balancing_scales(size: Array) -> tuple[Array, Array]:

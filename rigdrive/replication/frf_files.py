@@ -9,7 +9,7 @@ import numpy as np
 
 from rigdrive.errors import InputError, concerning, quoted, warn
 from rigdrive.formats import hdf5, uff
-from rigdrive.formats.files import HDF5_EXTENSIONS, UFF_EXTENSIONS, format_of, foreign_parser, stored_kind
+from rigdrive.formats.files import HDF5_EXTENSIONS, UFF_EXTENSIONS, foreign_parser, format_of, stored_kind
 from rigdrive.formats.timing import rate_from_step
 from rigdrive.replication.frf import FRF
 from rigdrive.storage import PathLike, atomic_path, input_step, require_writable, to_json
@@ -70,11 +70,18 @@ def read_frf(path: PathLike) -> FRF:
 
 def _functions(frf: FRF) -> list[dict[str, Any]]:
     even = bool(np.allclose(np.diff(frf.frequency), frf.frequency[1] - frf.frequency[0], rtol=1e-9))
-    axis = {"x": frf.frequency, "abscissa_spacing": int(even), "abscissa_spec_data_type": uff.FREQUENCY_AXIS, "abscissa_axis_units_lab": "Hz"}
+    axis = {
+        "x": frf.frequency,
+        "abscissa_spacing": int(even),
+        "abscissa_spec_data_type": uff.FREQUENCY_AXIS,
+        "abscissa_axis_units_lab": "Hz",
+    }
     functions = []
     for row, (response, unit) in enumerate(zip(frf.response_names, frf.response_units, strict=True)):
         common = axis | {"rsp_node": row + 1, "id4": _RESPONSE + response}
-        functions.append(common | {"func_type": _MULTIPLE_COHERENCE, "id1": "Multiple coherence", "data": frf.coherence[:, row]})
+        functions.append(
+            common | {"func_type": _MULTIPLE_COHERENCE, "id1": "Multiple coherence", "data": frf.coherence[:, row]}
+        )
         functions += [
             common | {"func_type": uff.FREQUENCY_RESPONSE, "id1": "FRF", "id5": _DRIVE + drive, "ref_node": column + 1, "data": frf.matrix[:, row, column].astype(complex),
                       "ordinate_axis_units_lab": unit or "NONE", "orddenom_axis_units_lab": drive_unit or "NONE"}
@@ -101,15 +108,34 @@ def _from_functions(functions: list[dict[str, Any]], source: str) -> FRF:
     responses = {response: uff.label(entry, "ordinate_axis_units_lab") for (response, _), entry in cells.items()}
     drives = {drive: uff.label(entry, "orddenom_axis_units_lab") for (_, drive), entry in cells.items()}
     frequency = entries[0]["x"]
-    if not len(entries) == len(cells) == len(responses) * len(drives) or not all(np.array_equal(e["x"], frequency) for e in entries):
-        raise InputError("it must hold each response to each drive once, on the same frequencies; export the whole matrix")
+    if not len(entries) == len(cells) == len(responses) * len(drives) or not all(
+        np.array_equal(e["x"], frequency) for e in entries
+    ):
+        raise InputError(
+            "it must hold each response to each drive once, on the same frequencies; export the whole matrix"
+        )
     if uff.label(entries[0], "abscissa_axis_units_lab").lower() not in ("", "hz"):
         raise InputError("its frequencies are not in Hz; export it with Hz")
     if entries[0]["abscissa_spacing"]:
         frequency = frequency[0] + np.arange(len(frequency)) / rate_from_step(f"{entries[0]['abscissa_inc']:.6g}", 6)
-    matrix = np.array([[cells[response, drive]["data"] for drive in drives] for response in responses], complex).transpose(2, 0, 1)
-    known = {_channel_name(f, "rsp"): f["data"].real for f in functions if f["func_type"] == _MULTIPLE_COHERENCE and len(f["x"]) == len(frequency)}
+    matrix = np.array(
+        [[cells[response, drive]["data"] for drive in drives] for response in responses], complex
+    ).transpose(2, 0, 1)
+    known = {
+        _channel_name(f, "rsp"): f["data"].real
+        for f in functions
+        if f["func_type"] == _MULTIPLE_COHERENCE and len(f["x"]) == len(frequency)
+    }
     if set(responses) - set(known):
         warn(f"{source}: it holds no coherence, so every line is trusted in full")
     coherence = np.array([known.get(response, np.ones(len(frequency))) for response in responses]).T
-    return FRF(frequency, matrix, coherence, 2 * float(frequency[-1]), tuple(drives), tuple(drives.values()), tuple(responses), tuple(responses.values()))
+    return FRF(
+        frequency,
+        matrix,
+        coherence,
+        2 * float(frequency[-1]),
+        tuple(drives),
+        tuple(drives.values()),
+        tuple(responses),
+        tuple(responses.values()),
+    )

@@ -10,9 +10,9 @@ from rigdrive.errors import InputError, concerning, quoted, require_between, req
 from rigdrive.replication.alignment import bulk_lag, fine_lag, shifted
 from rigdrive.replication.estimators import ESTIMATORS, Pair, Spectra
 from rigdrive.replication.frf import FRF
-from rigdrive.signals.health import clipped_channels
 from rigdrive.rigs.profile import Profile
 from rigdrive.signals.band import Band, in_band
+from rigdrive.signals.health import clipped_channels
 from rigdrive.signals.history import Array, TimeHistory, joint_provenance, require_rate
 from rigdrive.signals.psd import power_density
 from rigdrive.storage import step
@@ -53,14 +53,23 @@ def identify(
             segments = _candidates(aligned, blank, band, segment, delay, periodic)
             _require_independent(aligned, blank, band, segments[0], periodic)
         fit, held_out = _split(aligned, periodic)
-        errors = {n: _prediction_error(_estimated(fit, blank, n, estimator, periodic), held_out, band, periodic) for n in segments if fit}
+        errors = {
+            n: _prediction_error(_estimated(fit, blank, n, estimator, periodic), held_out, band, periodic)
+            for n in segments
+            if fit
+        }
         score = {n: np.sqrt(np.mean(error**2)) for n, error in errors.items()}
         # Of two lengths that predict alike, the longer resolves the band's low end better.
         chosen = max(n for n in score if score[n] <= 1.02 * min(score.values())) if score else segments[-1]
         frf = _estimated(aligned, blank, chosen, estimator, periodic)
         error, basis = errors.get(chosen), "held out"
         if checks:
-            error, basis = _prediction_error(frf, [_against(frf, _arrays(pair, blank), periodic) for pair in checks], band, periodic), "other files"
+            error, basis = (
+                _prediction_error(
+                    frf, [_against(frf, _arrays(pair, blank), periodic) for pair in checks], band, periodic
+                ),
+                "other files",
+            )
     settings = {
         "estimator": estimator, "segment": chosen, "band": list(band), "periodic": periodic, "averages": frf.settings["averages"],
         "lags": [lag / blank.sample_rate for lag in lags], "prediction_data": basis,
@@ -68,7 +77,12 @@ def identify(
     }  # fmt: skip
     inputs = joint_provenance(*(history.provenance for pair in (*pairs, *checks) for history in pair))
     matrix = frf.matrix * np.exp(-2j * np.pi * frf.frequency * delay / blank.sample_rate)[:, None, None]
-    frf = replace(frf, matrix=matrix, settings=settings, provenance=(*inputs, step("identify", estimator=estimator, segment=chosen, band=band)))
+    frf = replace(
+        frf,
+        matrix=matrix,
+        settings=settings,
+        provenance=(*inputs, step("identify", estimator=estimator, segment=chosen, band=band)),
+    )
     _require_related(frf, pairs)
     return frf
 
@@ -88,21 +102,35 @@ def _arrays(pair: tuple[TimeHistory, TimeHistory], blank: FRF) -> Pair:
     drive, response = pair
     require_rate(drive, blank.sample_rate, "the first drive")
     require_rate(response, blank.sample_rate, "its drive")
-    drive, response = drive.matched(blank.drive_names, blank.drive_units), response.matched(blank.response_names, blank.response_units)
+    drive, response = (
+        drive.matched(blank.drive_names, blank.drive_units),
+        response.matched(blank.response_names, blank.response_units),
+    )
     if response.samples < 0.5 * drive.samples:
-        raise InputError(f"{response.source or 'a response'}: it lasts {response.duration:g} s and its drive {drive.duration:g} s; record the whole play")
+        raise InputError(
+            f"{response.source or 'a response'}: it lasts {response.duration:g} s and its drive {drive.duration:g} s; record the whole play"
+        )
     for name in clipped_channels(response):
-        warn(f"{response.source or 'a response'}: channel '{name}' is clipped, which lowers its FRF; widen the recorder's range")
-    return drive.data - drive.data.mean(axis=1, keepdims=True), response.data - response.data.mean(axis=1, keepdims=True)
+        warn(
+            f"{response.source or 'a response'}: channel '{name}' is clipped, which lowers its FRF; widen the recorder's range"
+        )
+    return drive.data - drive.data.mean(axis=1, keepdims=True), response.data - response.data.mean(
+        axis=1, keepdims=True
+    )
 
 
 def _require_live(raw: Sequence[Pair], pairs: Recorded, blank: FRF) -> None:
-    sides = (("drive", blank.drive_names, "play noise on every actuator"), ("response", blank.response_names, "check the sensor and its cable"))
+    sides = (
+        ("drive", blank.drive_names, "play noise on every actuator"),
+        ("response", blank.response_names, "check the sensor and its cable"),
+    )
     for side, (kind, names, remedy) in enumerate(sides):
         moves = np.any([np.ptp(pair[side], axis=1) > 0 for pair in raw], axis=0)
         if not moves.all():
             with concerning(", ".join(pair[side].source for pair in pairs if pair[side].source)):
-                raise InputError(f"the {kind} channel(s) {quoted(np.array(names)[~moves])} are dead, with no signal in any record; {remedy}")
+                raise InputError(
+                    f"the {kind} channel(s) {quoted(np.array(names)[~moves])} are dead, with no signal in any record; {remedy}"
+                )
 
 
 def _excited_band(raw: Sequence[Pair], sample_rate: float) -> Band:
@@ -131,35 +159,53 @@ def _aligned(raw: Sequence[Pair], pairs: Recorded, blank: FRF, band: Band) -> tu
     lags: list[float] = [bulk_lag(*pair) for pair in raw]
     longest = _LONGEST_RIG_DELAY_SECONDS * blank.sample_rate
     same_length = all(response.shape[1] <= drive.shape[1] + -drive.shape[1] % _FRAME for drive, response in raw)
-    if (same_length and np.ptp(lags) <= longest and min(lags) >= -longest) or (len(raw) == 1 and abs(lags[0]) <= longest):
+    if (same_length and np.ptp(lags) <= longest and min(lags) >= -longest) or (
+        len(raw) == 1 and abs(lags[0]) <= longest
+    ):
         delay = int(np.median(lags))
         return [_overlap(pair, delay) for pair in raw], delay, [0.0] * len(raw)
     complete = [n for n, (drive, _) in enumerate(raw) if drive.any(axis=1).all()]
     if len(raw) > 1 and complete:
         first = _overlap(raw[complete[0]], lags[complete[0]])
-        guide = _estimated([first], blank, _candidates([first], blank, band, None, 0, False)[-1] // 2, "h1", False).filter()
+        guide = _estimated(
+            [first], blank, _candidates([first], blank, band, None, 0, False)[-1] // 2, "h1", False
+        ).filter()
         lags = [fine_lag(guide(drive), response) for drive, response in raw]
     elif len(raw) > 1:
-        warn("the recordings are not triggered and each moves other actuators, so the delays between actuators are only estimated; add one run with all actuators")
+        warn(
+            "the recordings are not triggered and each moves other actuators, so the delays between actuators are only estimated; add one run with all actuators"
+        )
     return [_overlap(pair, lag) for pair, lag in zip(raw, lags, strict=True)], 0, lags
 
 
-def _candidates(pairs: Sequence[Pair], blank: FRF, band: Band, segment: int | None, delay: int, periodic: bool) -> list[int]:
+def _candidates(
+    pairs: Sequence[Pair], blank: FRF, band: Band, segment: int | None, delay: int, periodic: bool
+) -> list[int]:
     """Segment lengths that leave enough averages, and that resolve the band's low end and the delay if they can."""
     lengths, drives = np.array([drive.shape[1] for drive, _ in pairs]), len(blank.drive_names)
 
     def averages(length: int) -> float:
-        return float(np.sum(lengths // length if periodic else np.where(lengths >= length, 2 * lengths / length - 1, 0)))
+        return float(
+            np.sum(lengths // length if periodic else np.where(lengths >= length, 2 * lengths / length - 1, 0))
+        )
 
     if periodic or segment:
         segment = segment or int(lengths.min())
-        if periodic and any(drive.shape[1] % segment or response.shape[1] != drive.shape[1] for drive, response in pairs):
-            raise InputError(f"with --periodic, every drive and its response must hold the same whole number of periods of {segment} samples")
+        if periodic and any(
+            drive.shape[1] % segment or response.shape[1] != drive.shape[1] for drive, response in pairs
+        ):
+            raise InputError(
+                f"with --periodic, every drive and its response must hold the same whole number of periods of {segment} samples"
+            )
         possible = [segment] if averages(segment) >= drives + (not periodic) else []
     else:
-        possible = [2**n for n in range(5, 18) if averages(2**n) >= 2 * drives + 4 and 2**n <= _FITTED_SHARE * lengths.min()]
+        possible = [
+            2**n for n in range(5, 18) if averages(2**n) >= 2 * drives + 4 and 2**n <= _FITTED_SHARE * lengths.min()
+        ]
     if not possible:
-        raise InputError(f"{lengths.sum()} samples give too few averages for {drives} drive(s); record longer, add pairs, or shorten --segment")
+        raise InputError(
+            f"{lengths.sum()} samples give too few averages for {drives} drive(s); record longer, add pairs, or shorten --segment"
+        )
     least = max(2 * blank.sample_rate / band[0], 8 * abs(delay))
     return [length for length in possible if length >= least][:4] or possible[-2:]
 
@@ -170,7 +216,9 @@ def _require_independent(pairs: Sequence[Pair], blank: FRF, band: Band, segment:
     inside = (frequency >= band[0]) & (frequency <= band[1])
     if not inside.any():
         raise InputError(f"no frequency line lies in the band; use a longer --segment than {segment}")
-    own_share = 1 / np.einsum("fii->fi", np.linalg.inv(spectra.drive_correlation[inside] + 1e-9 * np.eye(spectra.drives))).real
+    own_share = (
+        1 / np.einsum("fii->fi", np.linalg.inv(spectra.drive_correlation[inside] + 1e-9 * np.eye(spectra.drives))).real
+    )
     if (tied := np.median(own_share, axis=0) < 0.02).any():
         raise InputError(
             f"the drives {quoted(np.array(blank.drive_names)[tied])} are correlated, so their effects cannot be told apart; "
@@ -196,7 +244,9 @@ def _estimated(pairs: Sequence[Pair], blank: FRF, segment: int, estimator: str, 
     excited = (spectra.drive_power > 1e-7 * spectra.drive_power.max(axis=0)).all(axis=1)
     matrix[~excited], coherence[~excited] = 0, 0
     matrix[0], coherence[0] = matrix[1].real, coherence[1]
-    return replace(blank, frequency=frequency, matrix=matrix, coherence=coherence, settings={"averages": spectra.averages})
+    return replace(
+        blank, frequency=frequency, matrix=matrix, coherence=coherence, settings={"averages": spectra.averages}
+    )
 
 
 def _prediction_error(frf: FRF, pairs: Sequence[Pair], band: Band, periodic: bool) -> Array:
@@ -218,6 +268,10 @@ def _require_related(frf: FRF, pairs: Recorded) -> None:
     unrelated = coherence < chance + 0.25 * (1 - chance)
     files = ", ".join(response.source for _, response in pairs if response.source) or "the response"
     if unrelated.all():
-        raise InputError(f"{files}: no channel follows the drive; check that each response belongs to the drive given with it")
+        raise InputError(
+            f"{files}: no channel follows the drive; check that each response belongs to the drive given with it"
+        )
     if unrelated.any():
-        warn(f"{files}: channel(s) {quoted(np.array(frf.response_names)[unrelated])} hardly follow the drives; check their sensors")
+        warn(
+            f"{files}: channel(s) {quoted(np.array(frf.response_names)[unrelated])} hardly follow the drives; check their sensors"
+        )

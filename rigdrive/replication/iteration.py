@@ -47,7 +47,14 @@ class Iteration:
 
     @classmethod
     def start(
-        cls, folder: PathLike, target: TimeHistory, frf: FRF, profile: Profile, options: IterationOptions | None = None, *, drive: TimeHistory | None = None
+        cls,
+        folder: PathLike,
+        target: TimeHistory,
+        frf: FRF,
+        profile: Profile,
+        options: IterationOptions | None = None,
+        *,
+        drive: TimeHistory | None = None,
     ) -> "Iteration":
         """Make the folder and write the first drive, from the FRF or from an existing `drive`."""
         place, options = Folder(folder), options or IterationOptions()
@@ -66,7 +73,14 @@ class Iteration:
             inputs = joint_provenance(target.provenance, frf.provenance, drive.provenance if drive else ())
             iteration = cls.__new__(cls)
             iteration._folder, iteration.__dict__["plant"] = place, plant
-            iteration._state = {"settings": asdict(options), "rig": _origin(profile, place), "inputs": inputs, "plays": [], "drives_written": 0, "next": None}
+            iteration._state = {
+                "settings": asdict(options),
+                "rig": _origin(profile, place),
+                "inputs": inputs,
+                "plays": [],
+                "drives_written": 0,
+                "next": None,
+            }
             iteration._write_drive(first, None, 1.0)
             (place.path / STARTING).unlink()
         return iteration
@@ -77,8 +91,14 @@ class Iteration:
         homes = [path / origin["relative_home"], Path(origin["home"])]
         # The folder may have moved, alone or together with the profile's own.
         home = next((home for home in homes if (home / origin["file"]).is_file()), path)
-        if (home / origin["file"]).is_file() and not origin["shipped"] and file_hash(home / origin["file"]) != origin["sha256"]:
-            warn(f"{home / origin['file']} has changed, but the iteration uses its own copy; take the change over with --rig")
+        if (
+            (home / origin["file"]).is_file()
+            and not origin["shipped"]
+            and file_hash(home / origin["file"]) != origin["sha256"]
+        ):
+            warn(
+                f"{home / origin['file']} has changed, but the iteration uses its own copy; take the change over with --rig"
+            )
         return Plant(load_profile(path / PROFILE, home=home), read_frf(path / FRF_FILE), self.target())
 
     @property
@@ -88,7 +108,9 @@ class Iteration:
 
     def status(self) -> IterationStatus:
         settings = self._state["settings"]
-        options = IterationOptions(**settings | {"damage_window": settings["damage_window"] and tuple(settings["damage_window"])})
+        options = IterationOptions(
+            **settings | {"damage_window": settings["damage_window"] and tuple(settings["damage_window"])}
+        )
         return IterationStatus(self._folder.path, options, list(self._state["plays"]), self._state["next"])
 
     def target(self) -> TimeHistory:
@@ -108,7 +130,13 @@ class Iteration:
         require_output(path, force=force)
         play, profile = self._played(number), self.plant.profile
         drive = checked_drive(self.drive(number), profile)
-        made = step("iterate", rig=profile.name, drive=play["number"], worst_rms_error=play["worst_rms_error"], **self._state["settings"])
+        made = step(
+            "iterate",
+            rig=profile.name,
+            drive=play["number"],
+            worst_rms_error=play["worst_rms_error"],
+            **self._state["settings"],
+        )
         write(replace(drive, provenance=(*self._state["inputs"], made)), path, force=force, frame=profile.frame)
         return play
 
@@ -121,7 +149,9 @@ class Iteration:
         if options:
             _gains(options, self.plant.profile)
         if profile and rig_identity(profile) != rig_identity(self.plant.profile):
-            raise InputError(f"{profile.path}: only the connection and the limits can change during an iteration; start a new one from the best drive, with --drive")
+            raise InputError(
+                f"{profile.path}: only the connection and the limits can change during an iteration; start a new one from the best drive, with --drive"
+            )
 
     def _adjust(self, options: IterationOptions | None, profile: Profile | None) -> None:
         if profile:
@@ -130,10 +160,16 @@ class Iteration:
         self._require_fitting(options, profile)
         before, old_profile = self.status().options, self.plant.profile
         options = options or before
-        law_changes = (options.method, options.gain, options.channel_gains) != (before.method, before.gain, before.channel_gains)
+        law_changes = (options.method, options.gain, options.channel_gains) != (
+            before.method,
+            before.gain,
+            before.channel_gains,
+        )
         if law_changes or (profile and (profile.drive, profile.response) != (old_profile.drive, old_profile.response)):
             if self._waiting_recordings():
-                raise InputError(f"{self._folder.path}: the waiting drive has been played; take that play first, then change the settings")
+                raise InputError(
+                    f"{self._folder.path}: the waiting drive has been played; take that play first, then change the settings"
+                )
             self._withdraw()
         if profile:
             self._folder.copy_in(profile.path, self._folder.path / PROFILE)
@@ -152,7 +188,9 @@ class Iteration:
         with self._working():
             self._require_fitting(options, profile)
             if response is not None:
-                recording, original = (response, None) if isinstance(response, TimeHistory) else (read(response, reading), Path(response))
+                recording, original = (
+                    (response, None) if isinstance(response, TimeHistory) else (read(response, reading), Path(response))
+                )
                 last = self._state["plays"][-1:] if self._state["next"] is None else []
                 # A step that was killed between its two halves is simply given again.
                 if not (last and not last[0]["undone"] and last[0]["fingerprint"] == self._fingerprint(recording)):
@@ -163,12 +201,18 @@ class Iteration:
         return self.status()
 
     def run(
-        self, passes: int, *, before_play: Callable[[IterationStatus], None] | None = None, after_play: Callable[[IterationStatus], None] | None = None
+        self,
+        passes: int,
+        *,
+        before_play: Callable[[IterationStatus], None] | None = None,
+        after_play: Callable[[IterationStatus], None] | None = None,
     ) -> IterationStatus:
         """Play on the profile's rig until a stop rule holds, at most `passes` times."""
         require_between("--passes", passes, 0)
         with self._working():
-            require_connection(self.plant.profile, "play the waiting drive, and give its recording to `rigdrive iterate step`")
+            require_connection(
+                self.plant.profile, "play the waiting drive, and give its recording to `rigdrive iterate step`"
+            )
             played = int(self._recover())
             with progress.task("Iterating", passes) as advance:
                 while played < passes and not self.status().stop:
@@ -181,7 +225,9 @@ class Iteration:
                     if after_play:
                         after_play(self.status())
                     if overloads := self._state["plays"][-1]["overloads"]:
-                        raise LimitError(f"{self._folder.path}: the load limit of {quoted(overloads)} was passed; the play is kept. Inspect the specimen, then run again")
+                        raise LimitError(
+                            f"{self._folder.path}: the load limit of {quoted(overloads)} was passed; the play is kept. Inspect the specimen, then run again"
+                        )
             self._ensure_drive()
         return self.status()
 
@@ -190,10 +236,14 @@ class Iteration:
         with self._working():
             numbers = [play["number"] for play in self.status().active]
             if not numbers or to not in (None, 0, *numbers):
-                raise InputError(f"{self._folder.path}: there is no such play to go back to; the plays in use are {numbers or 'none'}")
+                raise InputError(
+                    f"{self._folder.path}: there is no such play to go back to; the plays in use are {numbers or 'none'}"
+                )
             self._require_fitting(options, None)
             last_kept = numbers[-1] - 1 if to is None else to
-            self._withdraw(plays=[play | {"undone": play["undone"] or play["number"] > last_kept} for play in self._state["plays"]])
+            self._withdraw(
+                plays=[play | {"undone": play["undone"] or play["number"] > last_kept} for play in self._state["plays"]]
+            )
             self._adjust(options, None)
             self._ensure_drive()
         return self.status()
@@ -212,7 +262,11 @@ class Iteration:
         plays = self._state["plays"]
         play = best_play(plays) if number is None else next((play for play in plays if play["number"] == number), None)
         if play is None:
-            which = "no drive has been played within the limits" if number is None else f"drive {number} has not been played"
+            which = (
+                "no drive has been played within the limits"
+                if number is None
+                else f"drive {number} has not been played"
+            )
             raise InputError(f"{self._folder.path}: {which}; play the waiting drive first")
         return play
 
@@ -228,7 +282,13 @@ class Iteration:
 
     def _as_history(self, data: Array, operation: str, number: int) -> TimeHistory:
         profile = self.plant.profile
-        return TimeHistory(sealed(data), profile.sample_rate, profile.response_names, profile.response_units, provenance=(step(operation, drive=number),))
+        return TimeHistory(
+            sealed(data),
+            profile.sample_rate,
+            profile.response_names,
+            profile.response_units,
+            provenance=(step(operation, drive=number),),
+        )
 
     def _fingerprint(self, recording: TimeHistory) -> str:
         return hashlib.sha256(recording.select(self.plant.profile.response_names).data).hexdigest()
@@ -246,23 +306,50 @@ class Iteration:
         status, plant = self.status(), self.plant
         plays, caution, hindsight = status.active[-MEMORY:], 1.0, None
         if plays and plays[-1]["diverged"] and status.best:
-            warn(f"drive {plays[-1]['number']} diverged; the next starts from drive {status.best['number']}, with half the gain")
-            plays, caution = [*(play for play in plays if play is not status.best), status.best][-MEMORY:], plays[-1]["caution"] / 2
+            warn(
+                f"drive {plays[-1]['number']} diverged; the next starts from drive {status.best['number']}, with half the gain"
+            )
+            plays, caution = (
+                [*(play for play in plays if play is not status.best), status.best][-MEMORY:],
+                plays[-1]["caution"] / 2,
+            )
         elif plays:
             caution = min(1.0, plays[-1]["caution"] * (1.5 if status.options.method == "adaptive" else 1))
         with progress.task("Computing the next drive"):
-            signals = [self._deviations(play) for play in (plays if status.options.method == "adaptive" else plays[-1:])]
+            signals = [
+                self._deviations(play) for play in (plays if status.options.method == "adaptive" else plays[-1:])
+            ]
             if plays and (last := status.active[-1])["based_on"] and status.options.method == "adaptive":
-                hindsight = Hindsight(*(self._folder.get(*key) for key in (("predicted", last["number"]), ("response", last["number"]), ("response", last["based_on"]))))
+                hindsight = Hindsight(
+                    *(
+                        self._folder.get(*key)
+                        for key in (
+                            ("predicted", last["number"]),
+                            ("response", last["number"]),
+                            ("response", last["based_on"]),
+                        )
+                    )
+                )
             gains = caution * _gains(status.options, plant.profile)
-            proposal = next_drive(plant, status.options.method, gains, signals, hindsight, self._state["drives_written"])
+            proposal = next_drive(
+                plant, status.options.method, gains, signals, hindsight, self._state["drives_written"]
+            )
             self._write_drive(proposal, plays[-1]["number"] if plays else None, caution)
 
     def _write_drive(self, proposal: Played, based_on: int | None, caution: float) -> None:
         profile, number = self.plant.profile, self._state["drives_written"] + 1
         made = step("iterate", rig=profile.name, drive=number, **self._state["settings"])
         data = sealed(proposal.drive + rest_levels(profile))
-        drive = checked_drive(TimeHistory(data, profile.sample_rate, profile.drive_names, profile.drive_units, provenance=(*self._state["inputs"], made)), profile)
+        drive = checked_drive(
+            TimeHistory(
+                data,
+                profile.sample_rate,
+                profile.drive_names,
+                profile.drive_units,
+                provenance=(*self._state["inputs"], made),
+            ),
+            profile,
+        )
         path = self._folder.file("drive", number)
         self._folder.put("predicted", number, self._as_history(proposal.response, "predict", number))
         write(drive, path, force=True, frame=profile.frame)
@@ -278,9 +365,13 @@ class Iteration:
         fingerprint = self._fingerprint(recording)
         used = next((play for play in status.plays if play["fingerprint"] == fingerprint), None)
         if used and by_hand:
-            raise InputError(f"{recording.source}: this recording was already used, for drive {used['number']}; give the recording of the waiting drive")
+            raise InputError(
+                f"{recording.source}: this recording was already used, for drive {used['number']}; give the recording of the waiting drive"
+            )
         if waiting is None:
-            raise InputError(f"{self._folder.path}: no drive is waiting; write it with `rigdrive iterate step` without --response, then play it")
+            raise InputError(
+                f"{self._folder.path}: no drive is waiting; write it with `rigdrive iterate step` without --response, then play it"
+            )
         number, expected = waiting["number"], self._folder.get("predicted", waiting["number"])
         taken = aligned(recording, plant, expected, strict=strict)
         earlier = {play["number"]: self._folder.get("response", play["number"]) for play in status.active[-3:]}
@@ -310,7 +401,11 @@ class Iteration:
         return self._folder.file("recording", self._state["next"]["number"], recording_extension(self.plant.profile))
 
     def _waiting_recordings(self) -> list[Path]:
-        return sorted(self._folder.path.glob(f"recording_{self._state['next']['number']:03d}.*")) if self._state["next"] else []
+        return (
+            sorted(self._folder.path.glob(f"recording_{self._state['next']['number']:03d}.*"))
+            if self._state["next"]
+            else []
+        )
 
     def _take_own(self, path: Path) -> None:
         try:
@@ -320,7 +415,9 @@ class Iteration:
             if not str(error).startswith(f"{path}: "):
                 raise
             aside = self._folder.set_aside(path, "refused")
-            raise RigError(f"{error} (`rigdrive iterate step`). The recording is kept as {aside}; the next run plays this drive again") from error
+            raise RigError(
+                f"{error} (`rigdrive iterate step`). The recording is kept as {aside}; the next run plays this drive again"
+            ) from error
 
     def _recover(self) -> bool:
         """Take the recording of a play that an earlier process started and did not live to take."""
@@ -363,16 +460,32 @@ def _origin(profile: Profile, folder: Folder) -> dict[str, Any]:
     except ValueError:  # Windows has no relative path to another drive
         relative = "."
     shipped = profile.path.parent == shipped_folder()
-    return {"file": profile.path.name, "sha256": file_hash(profile.path), "shipped": shipped, "home": "." if shipped else str(profile.home), "relative_home": "." if shipped else relative}
+    return {
+        "file": profile.path.name,
+        "sha256": file_hash(profile.path),
+        "shipped": shipped,
+        "home": "." if shipped else str(profile.home),
+        "relative_home": "." if shipped else relative,
+    }
 
 
 def _require_unused(folder: Folder) -> None:
     """What a killed start left may be replaced; anything else is somebody's work."""
     if folder.exists:
-        raise InputError(f"{folder.path}: it holds an iteration already; carry on with `iterate step` or `iterate run`, or name a new folder")
+        raise InputError(
+            f"{folder.path}: it holds an iteration already; carry on with `iterate step` or `iterate run`, or name a new folder"
+        )
     ours = {PROFILE, TARGET, FRF_FILE, LOCK, STARTING, folder.file("drive", 1).name, folder.file("predicted", 1).name}
-    found = [entry.name for entry in folder.path.iterdir() if not entry.name.startswith(PARTIAL_PREFIX)] if folder.path.is_dir() else []
-    if folder.path.is_file() or set(found) - ours or (found and not (folder.path / STARTING).exists() and found != [LOCK]):
+    found = (
+        [entry.name for entry in folder.path.iterdir() if not entry.name.startswith(PARTIAL_PREFIX)]
+        if folder.path.is_dir()
+        else []
+    )
+    if (
+        folder.path.is_file()
+        or set(found) - ours
+        or (found and not (folder.path / STARTING).exists() and found != [LOCK])
+    ):
         raise InputError(f"{folder.path}: it holds other files; name a new or an empty folder")
 
 
@@ -388,7 +501,11 @@ def _warn_about_target(plant: Plant, target: TimeHistory) -> None:
         warn(f"{target.source or 'the target'}: the rig has no response {quoted(unused)}, so that is not reproduced")
     whole = plant.target[:, plant.span].std(axis=1)
     if (lost := plant.judged & (plant.target_rms < 0.9 * whole)).any():
-        warn(f"{target.source or 'the target'}: over a fifth of the power of {quoted(names[lost])} lies outside the control band, and will not be reproduced")
+        warn(
+            f"{target.source or 'the target'}: over a fifth of the power of {quoted(names[lost])} lies outside the control band, and will not be reproduced"
+        )
     for demand in load_demands(plant.target, plant.profile):
         if demand.usage.max() > 1:
-            warn(f"{target.source or 'the target'}: with its preload, '{demand.name}' passes the rig's max_load; those peaks will be eased")
+            warn(
+                f"{target.source or 'the target'}: with its preload, '{demand.name}' passes the rig's max_load; those peaks will be eased"
+            )

@@ -18,14 +18,18 @@ DEFAULT_GAINS = {"adaptive": 1.0, "fixed-gain": 0.5}
 _FIRST_ADAPTIVE_SHARE = 0.5
 
 
-def next_drive(plant: Plant, method: str, gains: Array, plays: Sequence[Played], hindsight: Hindsight | None, seed: int) -> Played:
+def next_drive(
+    plant: Plant, method: str, gains: Array, plays: Sequence[Played], hindsight: Hindsight | None, seed: int
+) -> Played:
     """The drive that follows the last of `plays`, with its predicted response. `gains` has one for each response."""
     if method == "adaptive" and plays:
         step = adaptive_step(plant, plays, hindsight, gains, seed)
         # The last drive's ends are faded already, so only the change is.
         drive = plays[-1].drive + (step.drive - plays[-1].drive) * plant.ends
         return eased(plant, Played(drive, step.response))
-    last = plays[-1] if plays else Played(np.zeros((len(plant.profile.drive), plant.samples)), np.zeros_like(plant.target))
+    last = (
+        plays[-1] if plays else Played(np.zeros((len(plant.profile.drive), plant.samples)), np.zeros_like(plant.target))
+    )
     shares = gains * (_FIRST_ADAPTIVE_SHARE if method == "adaptive" else 1)
     change = plant.inverse(shares[:, None] * (plant.target - last.response)) * plant.ends
     return eased(plant, Played(last.drive + change, last.response + plant.forward(change)))
@@ -38,9 +42,18 @@ def adopted_drive(plant: Plant, existing: TimeHistory) -> Played:
     lag = fine_lag(plant.target[plant.judged], plant.forward(data)[plant.judged])
     # One of our own drives stays exactly where it is.
     own = existing.samples == plant.samples and abs(lag - 1) < 0.05 * plant.span.start
-    drive = data[:, 1:-1] if own and not data[:, [1, -2]].any() else shifted(data, 1 if own else lag, plant.samples) * plant.ends
+    drive = (
+        data[:, 1:-1]
+        if own and not data[:, [1, -2]].any()
+        else shifted(data, 1 if own else lag, plant.samples) * plant.ends
+    )
     predicted = plant.forward(drive)
-    likeness = [np.corrcoef(plant.target[row], predicted[row])[0, 1] if predicted[row].any() else 0 for row in np.flatnonzero(plant.judged)]
+    likeness = [
+        np.corrcoef(plant.target[row], predicted[row])[0, 1] if predicted[row].any() else 0
+        for row in np.flatnonzero(plant.judged)
+    ]
     if np.median(likeness) < 0.5:
-        raise InputError(f"{existing.source or 'the drive'}: by the FRF, it does not produce this target; start from the drive that was iterated for it")
+        raise InputError(
+            f"{existing.source or 'the drive'}: by the FRF, it does not produce this target; start from the drive that was iterated for it"
+        )
     return eased(plant, Played(drive, predicted))

@@ -42,7 +42,9 @@ def make_noise(
     require_between("--seconds, for a band that starts at this frequency,", seconds, round(4 / band[0], 1))
     require_room_for(seconds * profile.sample_rate * len(profile.drive))
     if target is not None and frf is None:
-        raise InputError("shaping noise from a target needs a first FRF; identify one with plain noise, and give it with --frf")
+        raise InputError(
+            "shaping noise from a target needs a first FRF; identify one with plain noise, and give it with --frf"
+        )
     samples = profile.frame * int(np.ceil(seconds * profile.sample_rate / profile.frame - 1e-9))
     frequency = np.fft.rfftfreq(samples, 1 / profile.sample_rate)
     # The iteration also works on the band's skirts, so they are excited in full.
@@ -59,8 +61,18 @@ def make_noise(
             rms *= np.arange(len(rms)) == channel_index(profile.drive_names, only)
     data = _uncorrelated(shapes, samples, round(min(max(1, 1 / band[0]) * profile.sample_rate, samples / 8)), seed)
     data = _within_limits(data * (scale * rms / data.std(axis=1))[:, None], profile, frf)
-    settings = {"seconds": seconds, "border": border, "exponent": exponent, "band": band, "rms": data.std(axis=1), "seed": seed}
-    provenance = (*(target.provenance if target else ()), step("noise", rig=profile.name, shaped=target is not None, **settings))
+    settings = {
+        "seconds": seconds,
+        "border": border,
+        "exponent": exponent,
+        "band": band,
+        "rms": data.std(axis=1),
+        "seed": seed,
+    }
+    provenance = (
+        *(target.provenance if target else ()),
+        step("noise", rig=profile.name, shaped=target is not None, **settings),
+    )
     noise = TimeHistory(data + rest_levels(profile), profile.sample_rate, profile.drive_names, profile.drive_units)
     return replace(checked_drive(noise, profile), provenance=provenance)
 
@@ -74,14 +86,18 @@ def _uncorrelated(shapes: Array, samples: int, fade: int, seed: int) -> Array:
     return (axes / np.sqrt(np.maximum(variances, 1e-6))) @ axes.T @ data
 
 
-def _shaped(shapes: Array, frequency: Array, rms: Array, target: TimeHistory, frf: FRF, profile: Profile) -> tuple[Array, Array]:
+def _shaped(
+    shapes: Array, frequency: Array, rms: Array, target: TimeHistory, frf: FRF, profile: Profile
+) -> tuple[Array, Array]:
     from rigdrive.replication.plant import Plant
 
     plant = Plant(profile, frf, target)
     needed = plant.inverse(plant.target)
     lines, density = power_density(needed, profile.sample_rate, round(2 * profile.sample_rate / profile.band[0]))
     wanted = np.array([np.interp(frequency, lines, np.sqrt(row)) for row in density]) * (shapes > 0)
-    plain, wanted = (rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300) for rows in (shapes, wanted))
+    plain, wanted = (
+        rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300) for rows in (shapes, wanted)
+    )
     return np.maximum(wanted, _SHAPE_FLOOR * plain), np.maximum(needed.std(axis=1), _SHAPE_FLOOR * rms)
 
 
@@ -97,5 +113,7 @@ def _within_limits(data: Array, profile: Profile, frf: FRF | None) -> Array:
             factors, causes = factors * _HEADROOM / peak, ["load"] * len(data)
     for channel, factor, cause, rms in zip(profile.drive, factors, causes, data.std(axis=1), strict=True):
         if factor < 1 and rms:
-            warn(f"the noise of '{channel.name}' is lowered from {rms:.4g} to {rms * factor:.4g} {channel.unit} RMS to keep the {cause} limit")
+            warn(
+                f"the noise of '{channel.name}' is lowered from {rms:.4g} to {rms * factor:.4g} {channel.unit} RMS to keep the {cause} limit"
+            )
     return data * factors[:, None]

@@ -20,7 +20,9 @@ def on_profile(target: TimeHistory, profile: Profile) -> tuple[Array, Array]:
     require_rate(target, profile.sample_rate, f"the rig '{profile.name}'")
     held = np.array([channel.is_controlled or channel.name in target.names for channel in profile.response])
     data = np.zeros((len(held), target.samples))
-    data[held] = target.matched(np.array(profile.response_names)[held].tolist(), np.array(profile.response_units)[held].tolist()).data
+    data[held] = target.matched(
+        np.array(profile.response_names)[held].tolist(), np.array(profile.response_units)[held].tolist()
+    ).data
     data = np.where(np.ptp(data, axis=1, keepdims=True) > 0, data - data.mean(axis=1, keepdims=True), 0)
     return data, held
 
@@ -35,7 +37,9 @@ class Plant:
         data, _ = on_profile(target, profile)
         lead = round(float(np.clip(_LEAD_PERIODS / profile.band[0], *_LEAD_SECONDS)) * self.rate)
         if target.samples < lead:
-            raise InputError(f"{target.source or 'the target'}: {target.duration:g} s is too short for the band; repeat it to {lead / self.rate:.1f} s or more")
+            raise InputError(
+                f"{target.source or 'the target'}: {target.duration:g} s is too short for the band; repeat it to {lead / self.rate:.1f} s or more"
+            )
         self.samples = -(-(target.samples + 2 * lead) // profile.frame) * profile.frame
         self.span = slice(lead, lead + target.samples)
         self.target = self._placed(data, lead // 3)
@@ -43,7 +47,9 @@ class Plant:
         self.target_rms = self.in_band(self.target)[:, self.span].std(axis=1)
         self.judged = (self.weights > 0) & (self.target_rms > 0)
         if not self.judged.any():
-            raise InputError(f"{target.source or 'the target'}: no controlled channel varies; check the file and --channels")
+            raise InputError(
+                f"{target.source or 'the target'}: no controlled channel varies; check the file and --channels"
+            )
         self._set_scales()
 
     def _placed(self, data: Array, fade: int) -> Array:
@@ -57,9 +63,14 @@ class Plant:
         """Scale drives and responses to like size, so that no unit outweighs another in the inverse."""
         size = np.sqrt(np.mean(np.abs(self.frf.matrix[self.frf.lines_in(self.profile.band)]) ** 2, axis=0))
         controlled = self.weights > 0
-        for kind, names, reach in (("response", np.array(self.profile.response_names)[controlled], size[controlled].sum(axis=1)), ("drive", np.array(self.profile.drive_names), size[controlled].sum(axis=0))):
+        for kind, names, reach in (
+            ("response", np.array(self.profile.response_names)[controlled], size[controlled].sum(axis=1)),
+            ("drive", np.array(self.profile.drive_names), size[controlled].sum(axis=0)),
+        ):
             if not reach.all():
-                raise InputError(f"{self.frf.source or 'the FRF'}: it is zero in the band for the {kind} {quoted(names[reach == 0])}; identify it again")
+                raise InputError(
+                    f"{self.frf.source or 'the FRF'}: it is zero in the band for the {kind} {quoted(names[reach == 0])}; identify it again"
+                )
         noise = np.array([channel.noise_rms for channel in self.profile.drive])
         natural = np.maximum(np.linalg.norm(size * noise, axis=1), 1e-300)
         level = np.median((self.target_rms / natural)[self.judged])
@@ -94,7 +105,9 @@ class Plant:
         matrix = self.frf.at(frequency) * rows[:, None] * self.drive_scales
         coherence = np.array([np.interp(frequency, self.frf.frequency, line) for line in self.frf.coherence.T]).T
         power = np.sum(np.abs(matrix) ** 2, axis=2)
-        doubt = np.sum(power * (1 - coherence) / np.maximum(coherence, 1e-3), axis=1) / (self.frf.settings.get("averages") or 50)
+        doubt = np.sum(power * (1 - coherence) / np.maximum(coherence, 1e-3), axis=1) / (
+            self.frf.settings.get("averages") or 50
+        )
         values, axes = np.linalg.eigh(matrix.conj().swapaxes(1, 2) @ matrix)
         damping = _REGULARISATION**2 * values[:, -1:] + doubt[:, None] + 1e-10 * values.max()
         inverse = (axes / (values.clip(0) + damping)[:, None, :]) @ (matrix @ axes).conj().swapaxes(1, 2)

@@ -56,7 +56,9 @@ def _at_rig_rate(recording: TimeHistory, plant: Plant) -> Array:
         return recording.data
     least = 2 * HIGH_SKIRT * plant.profile.band[1] / 0.88
     if recording.sample_rate < least:
-        raise InputError(f"{recording.sample_rate:g} Hz is too slow for the control band; record at {np.ceil(least):g} Hz or more")
+        raise InputError(
+            f"{recording.sample_rate:g} Hz is too slow for the control band; record at {np.ceil(least):g} Hz or more"
+        )
     warn(f"{recording.source}: it is resampled from {recording.sample_rate:g} to the rig's {plant.rate:g} Hz")
     return resampled(recording.data, recording.sample_rate, plant.rate)
 
@@ -102,7 +104,9 @@ def _faults(came: Array, wanted: Array, plant: Plant) -> list[str]:
     size = came.std(axis=1) / np.maximum(wanted.std(axis=1), 1e-300)
     likeness, faults = _unit_rows(came) @ _unit_rows(wanted).T, []
     if not _is_related(came, wanted, plant) and not (size[telling] < _DEAD).any():
-        return ["it does not resemble what this drive should cause; check that it is the recording of this drive, and the FRF of this rig"]
+        return [
+            "it does not resemble what this drive should cause; check that it is the recording of this drive, and the FRF of this rig"
+        ]
     for row in np.flatnonzero(telling):
         own, best = likeness[row, row], int(np.abs(likeness[row]).argmax())
         if size[row] < _DEAD:
@@ -114,7 +118,9 @@ def _faults(came: Array, wanted: Array, plant: Plant) -> list[str]:
         elif own < _UNRELATED:
             faults.append(f"channel '{names[row]}' does not follow the drive, as if dead; check its sensor and cable")
         elif not 1 / _WRONG_SCALE < size[row] < _WRONG_SCALE:
-            faults.append(f"channel '{names[row]}' is {size[row]:.3g} times the size expected; check its calibration and unit")
+            faults.append(
+                f"channel '{names[row]}' is {size[row]:.3g} times the size expected; check its calibration and unit"
+            )
     return faults
 
 
@@ -124,7 +130,9 @@ def require_fresh(response: Array, expected: Array, earlier: Mapping[int, Array]
 
     def by_window(difference: Array) -> Array:
         signals = (plant.in_band(difference) / plant.scales[:, None])[plant.judged, plant.span]
-        return np.sum(signals[:, : signals.shape[1] // width * width].reshape(len(signals), -1, width) ** 2, axis=(0, 2))
+        return np.sum(
+            signals[:, : signals.shape[1] // width * width].reshape(len(signals), -1, width) ** 2, axis=(0, 2)
+        )
 
     def roughly(difference: Array) -> float:
         return float(np.sum(difference[plant.judged, plant.span].var(axis=1) / plant.scales[plant.judged] ** 2))

@@ -19,7 +19,9 @@ def score(plant: Plant, response: Array, slope: float) -> list[dict[str, Any]]:
 
     The RMS error is that inside the band; all ratios compare the unfiltered signals, so they show what the band leaves out.
     """
-    came, wanted = (signal[:, plant.span] - signal[:, plant.span].mean(axis=1, keepdims=True) for signal in (response, plant.target))
+    came, wanted = (
+        signal[:, plant.span] - signal[:, plant.span].mean(axis=1, keepdims=True) for signal in (response, plant.target)
+    )
     inside = plant.in_band(response - plant.target)[:, plant.span]
     rms = ratio(came.std(axis=1), wanted.std(axis=1))
     return records(
@@ -41,7 +43,15 @@ def error_table(rows: list[dict[str, Any]], title: str) -> Table:
         "min_ratio": "Min ratio", "rms_ratio": "RMS ratio", "variance_ratio": "Variance ratio",
     }  # fmt: skip
     controlled = [Column("controlled", "Controlled")] * (not all(row["controlled"] for row in rows))
-    return Table(title, [CHANNEL, *controlled, *(percent(key, text, ".2f" if "error" in key else ".1f") for key, text in titles.items())], rows)
+    return Table(
+        title,
+        [
+            CHANNEL,
+            *controlled,
+            *(percent(key, text, ".2f" if "error" in key else ".1f") for key, text in titles.items()),
+        ],
+        rows,
+    )
 
 
 def stubborn_stretches(plant: Plant, response: Array, earlier: Array) -> list[dict[str, Any]]:
@@ -49,11 +59,22 @@ def stubborn_stretches(plant: Plant, response: Array, earlier: Array) -> list[di
     from scipy.ndimage import maximum_filter1d
 
     width, stretches = round(_SHORTFALL_SECONDS * plant.rate) | 1, []
-    now, before = (maximum_filter1d(np.abs(plant.in_band(signal - plant.target))[:, plant.span], width) for signal in (response, earlier))
+    now, before = (
+        maximum_filter1d(np.abs(plant.in_band(signal - plant.target))[:, plant.span], width)
+        for signal in (response, earlier)
+    )
     for row in np.flatnonzero(plant.judged):
         stays = (now[row] > 0.1 * np.abs(plant.target[row]).max()) & (now[row] > 0.7 * before[row])
         stretches += [
-            (-now[row, start:stop].max() / plant.scales[row], {"name": plant.profile.response_names[row], "cause": "the rig does not follow", "start": start / plant.rate, "end": stop / plant.rate})
+            (
+                -now[row, start:stop].max() / plant.scales[row],
+                {
+                    "name": plant.profile.response_names[row],
+                    "cause": "the rig does not follow",
+                    "start": start / plant.rate,
+                    "end": stop / plant.rate,
+                },
+            )
             for start, stop in runs_of(stays).tolist()
         ]
     worst = sorted(stretches, key=lambda item: item[0])[:_MOST_SHORTFALLS]

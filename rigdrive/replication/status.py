@@ -49,7 +49,11 @@ class IterationOptions:
 
 def best_play(plays: list[dict[str, Any]]) -> dict[str, Any] | None:
     """The play with the lowest error among those that kept the load limits and were not rolled back."""
-    return min((play for play in plays if not play["undone"] and not play["overloads"]), key=lambda play: play["worst_rms_error"], default=None)
+    return min(
+        (play for play in plays if not play["undone"] and not play["overloads"]),
+        key=lambda play: play["worst_rms_error"],
+        default=None,
+    )
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,12 @@ class IterationStatus:
         if best is None or (tolerance == 0 and not window):
             return None
         close = best["worst_rms_error"] <= (tolerance or (float("inf") if window else DEFAULT_TOLERANCE))
-        if close and (not window or all(window[0] <= (row["damage_ratio"] or 0) <= window[1] for row in best["channels"] if row["controlled"])):
+        if close and (
+            not window
+            or all(
+                window[0] <= (row["damage_ratio"] or 0) <= window[1] for row in best["channels"] if row["controlled"]
+            )
+        ):
             return "damage window" if window else "tolerance"
         errors = [play["worst_rms_error"] for play in self.active]
         stalled = len(errors) > _STALL_PLAYS and min(errors[-_STALL_PLAYS:]) > _STALL_GAIN * min(errors[:-_STALL_PLAYS])
@@ -103,25 +112,48 @@ class IterationStatus:
 
     def history_table(self) -> Table:
         def remark(play: dict[str, Any]) -> str:
-            marks = {"rolled back": play["undone"], "over a load limit": play["overloads"], "diverged": play["diverged"], "best": play is self.best}
+            marks = {
+                "rolled back": play["undone"],
+                "over a load limit": play["overloads"],
+                "diverged": play["diverged"],
+                "best": play is self.best,
+            }
             return ", ".join(mark for mark, holds in marks.items() if holds)
 
         rows = []
         for play in self.plays:
             ratios = [row["damage_ratio"] or 0 for row in play["channels"] if row["controlled"]]
             rows.append(play | {"lowest": min(ratios), "highest": max(ratios), "remark": remark(play)})
-        columns = [Column("number", "Drive"), percent("worst_rms_error", "Worst RMS error", ".2f"), percent("lowest", "Lowest damage ratio")]
-        return Table(f"Plays: {self.options.method} law", [*columns, percent("highest", "Highest"), Column("lag", "Lag", "s", ".4f"), Column("remark", "Remark")], rows)
+        columns = [
+            Column("number", "Drive"),
+            percent("worst_rms_error", "Worst RMS error", ".2f"),
+            percent("lowest", "Lowest damage ratio"),
+        ]
+        return Table(
+            f"Plays: {self.options.method} law",
+            [*columns, percent("highest", "Highest"), Column("lag", "Lag", "s", ".4f"), Column("remark", "Remark")],
+            rows,
+        )
 
     def play_tables(self, play: dict[str, Any]) -> list[Table]:
         title = f"Drive {play['number']} against the target: slope {self.options.slope:g}, residue repeat"
-        return [error_table(play["channels"], title), *stretch_tables(play["out_of_reach"], "Where the target is out of reach")]
+        return [
+            error_table(play["channels"], title),
+            *stretch_tables(play["out_of_reach"], "Where the target is out of reach"),
+        ]
 
     def next_tables(self) -> list[Table]:
         if self.next_drive is None:
             return []
-        peaks = peaks_table(self.next_drive["peaks"], f"{self.next_drive['file']}: peaks and predicted loads against the limits")
-        return [peaks, *stretch_tables(self.next_drive["held_back"], "Where the drive is held back, and the target may be out of reach")]
+        peaks = peaks_table(
+            self.next_drive["peaks"], f"{self.next_drive['file']}: peaks and predicted loads against the limits"
+        )
+        return [
+            peaks,
+            *stretch_tables(
+                self.next_drive["held_back"], "Where the drive is held back, and the target may be out of reach"
+            ),
+        ]
 
 
 def stretch_tables(stretches: list[dict[str, Any]], title: str) -> list[Table]:

@@ -47,12 +47,17 @@ class Surrogate:
     direct: Array
 
     @classmethod
-    def fitted(cls, drives: Sequence[Array], linear: Sequence[Array], residuals: Sequence[Array], seed: int) -> "Surrogate":
+    def fitted(
+        cls, drives: Sequence[Array], linear: Sequence[Array], residuals: Sequence[Array], seed: int
+    ) -> "Surrogate":
         """Learn from plays, each with its drive, the FRF's prediction, and what the rig did beyond that."""
         generator, inputs, wanted = np.random.default_rng(seed), [], []
         for drive, response, residual in zip(drives, linear, residuals, strict=True):
             # Large and fast motion is rare, and is where the rig is nonlinear.
-            size = sum(np.sum((x / (x.std(axis=1, keepdims=True) + 1e-30)) ** 2, axis=0, dtype=float) for x in (response, np.gradient(drive, axis=1)))
+            size = sum(
+                np.sum((x / (x.std(axis=1, keepdims=True) + 1e-30)) ** 2, axis=0, dtype=float)
+                for x in (response, np.gradient(drive, axis=1))
+            )
             chance = np.sqrt(size) + 1e-9
             places = np.sort(generator.choice(len(chance), _TRAINING_ROWS // len(drives), p=chance / chance.sum()))
             inputs.append(np.vstack([view[:, places] for view in _lagged(_padded(drive, response), 0, len(chance))]))
@@ -64,9 +69,13 @@ class Surrogate:
         whitening = (axes / np.sqrt(np.maximum(variances, 0) + 1e-3)).astype(np.float32)
         size = np.float32(answers.std() + 1e-12)
         units = 48 + 4 * max(len(drives[0]), len(linear[0]))
-        hidden, bias, output, direct = _trained(given.T @ whitening, np.ascontiguousarray(answers.T / size), min(units, 160), generator)
+        hidden, bias, output, direct = _trained(
+            given.T @ whitening, np.ascontiguousarray(answers.T / size), min(units, 160), generator
+        )
         whitening /= spread
-        return cls((whitening @ hidden).T.copy(), bias[:, None], (size * output).T.copy(), (size * whitening @ direct).T.copy())
+        return cls(
+            (whitening @ hidden).T.copy(), bias[:, None], (size * output).T.copy(), (size * whitening @ direct).T.copy()
+        )
 
     def __call__(self, drive: Array, linear: Array) -> tuple[Array, list[Array]]:
         """The residual, and the hinges' slopes that `pulled_back` needs."""
@@ -100,7 +109,10 @@ def _trained(inputs: Array, answers: Array, units: int, generator: np.random.Gen
     shapes = [(width, units), (units,), (units, outputs), (width, outputs), (outputs,)]
     ends = np.cumsum([np.prod(shape) for shape in shapes])
     values, gradient, mean, square = np.zeros((4, ends[-1]), np.float32)
-    parts, changes = ([piece.reshape(shape) for piece, shape in zip(np.split(flat, ends[:-1]), shapes, strict=True)] for flat in (values, gradient))
+    parts, changes = (
+        [piece.reshape(shape) for piece, shape in zip(np.split(flat, ends[:-1]), shapes, strict=True)]
+        for flat in (values, gradient)
+    )
     hidden, bias, output, direct, offset = parts
     hidden[:], bias[:] = generator.normal(0, width**-0.5, shapes[0]), generator.normal(0, 1, units)
     for number, rows in enumerate(generator.integers(len(inputs), size=(_STEPS, _BATCH)), 1):

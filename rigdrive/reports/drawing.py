@@ -22,7 +22,17 @@ BLUE, ORANGE, GREY, GREEN, RED = "#1f5fa8", "#e07b1a", "#8a8f98", "#2e8b57", "#c
 WIDTH = 7.2
 PANELS_PER_FIGURE = 8
 _COLUMNS_OF_PIXELS = 900
-_WIDE_FONTS = ("Microsoft YaHei", "SimHei", "Yu Gothic", "Malgun Gothic", "PingFang SC", "Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "Arial Unicode MS")
+_WIDE_FONTS = (
+    "Microsoft YaHei",
+    "SimHei",
+    "Yu Gothic",
+    "Malgun Gothic",
+    "PingFang SC",
+    "Noto Sans CJK SC",
+    "Noto Sans CJK JP",
+    "WenQuanYi Zen Hei",
+    "Arial Unicode MS",
+)
 
 
 @cache
@@ -68,7 +78,9 @@ def legend(figure: Figure, axis: Any, labels: Sequence[str] | None = None) -> No
     """Labels are given outright, as matplotlib would hide one that starts with an underscore."""
     handles, own = axis.get_legend_handles_labels()
     labels = labels or own
-    figure.legend(handles, labels, loc="outside upper right", ncols=min(len(labels), 4 if max(map(len, labels)) < 28 else 2))
+    figure.legend(
+        handles, labels, loc="outside upper right", ncols=min(len(labels), 4 if max(map(len, labels)) < 28 else 2)
+    )
 
 
 def log_scale(axis: Any, which: str) -> None:
@@ -76,7 +88,13 @@ def log_scale(axis: Any, which: str) -> None:
 
     getattr(axis, f"set_{which}scale")("log")
     ticks = getattr(axis, f"{which}axis")
-    ticks.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}" if 1e-3 < value < 1e5 else f"{value:.0e}".replace("e+0", "e").replace("e-0", "e-")))
+    ticks.set_major_formatter(
+        FuncFormatter(
+            lambda value, _: (
+                f"{value:g}" if 1e-3 < value < 1e5 else f"{value:.0e}".replace("e+0", "e").replace("e-0", "e-")
+            )
+        )
+    )
     ticks.set_minor_formatter(NullFormatter())
 
 
@@ -87,7 +105,15 @@ def decimated(values: Array, columns: int = _COLUMNS_OF_PIXELS) -> tuple[Array, 
     width = -(-len(values) // columns)
     whole = len(values) // width * width
     blocks, starts, rest = values[:whole].reshape(-1, width), np.arange(0, whole, width), values[whole - 1 :]
-    places = np.unique(np.concatenate([starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1), [0, whole - 1 + rest.argmin(), whole - 1 + rest.argmax(), len(values) - 1]]))
+    places = np.unique(
+        np.concatenate(
+            [
+                starts + blocks.argmin(axis=1),
+                starts + blocks.argmax(axis=1),
+                [0, whole - 1 + rest.argmin(), whole - 1 + rest.argmax(), len(values) - 1],
+            ]
+        )
+    )
     return places, values[places]
 
 
@@ -102,7 +128,11 @@ def rendered(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        figure.savefig(content, format=kind, metadata={"Date": None, "Creator": None, "Format": None, "Type": None} if kind == "svg" else None)
+        figure.savefig(
+            content,
+            format=kind,
+            metadata={"Date": None, "Creator": None, "Format": None, "Type": None} if kind == "svg" else None,
+        )
     if kind != "svg" and any("Glyph" in str(item.message) for item in caught):
         warn("no installed font has all the letters of the names; write SVG, or install Noto Sans CJK")
     if kind != "svg":

@@ -49,14 +49,20 @@ def _link(content: bytes, kind: str) -> str:
 
 def _setting_text(value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key} = {_setting_text(item)}" for key, item in value.items() if item not in (None, [], {}, (), ""))
+        return ", ".join(
+            f"{key} = {_setting_text(item)}" for key, item in value.items() if item not in (None, [], {}, (), "")
+        )
     if isinstance(value, list | tuple):
-        shown = ", ".join(f"({_setting_text(item)})" if isinstance(item, dict) else _setting_text(item) for item in value[:30])
+        shown = ", ".join(
+            f"({_setting_text(item)})" if isinstance(item, dict) else _setting_text(item) for item in value[:30]
+        )
         return f"[{shown}{', ...' * (len(value) > 30)}]"
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def write_page(title: str, sections: Sequence[Section], path: PathLike, *, notes: Sequence[str] = (), force: bool = False) -> None:
+def write_page(
+    title: str, sections: Sequence[Section], path: PathLike, *, notes: Sequence[str] = (), force: bool = False
+) -> None:
     import jinja2
 
     from rigdrive.reports.drawing import rendered, styled
@@ -69,13 +75,21 @@ def write_page(title: str, sections: Sequence[Section], path: PathLike, *, notes
             images[picture] = _link(rendered(picture.draw(), "svg"), "image/svg+xml")
             advance(1)
     steps = joint_provenance(*(section.provenance for section in sections))
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("rigdrive.reports"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("rigdrive.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
     environment.filters |= {
         "csv_link": lambda table: _link(table.to_csv().encode(), "text/csv"),
         "json_link": lambda data: _link(to_json(data, indent=None).encode(), "application/json"),
         "setting": _setting_text,
     }
-    environment.tests |= {"table": lambda block: isinstance(block, Table), "picture": lambda block: isinstance(block, Picture)}
+    environment.tests |= {
+        "table": lambda block: isinstance(block, Table),
+        "picture": lambda block: isinstance(block, Picture),
+    }
     page = environment.get_template("report.html").render(
         title=title, sections=sections, notes=notes, images=images, version=__version__, date=time.strftime("%Y-%m-%d %H:%M"),
         files=list(dict.fromkeys((str(entry["file"]), str(entry.get("sha256"))) for entry in steps if "file" in entry)),

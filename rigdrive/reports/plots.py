@@ -25,19 +25,35 @@ def plot(items: Sequence[TimeHistory | FRF], view: str | None, path: PathLike | 
     require_choice("the view", view, VIEWS)
     kind = Path(path).suffix.lower().lstrip(".") if path else "png"
     require_choice(f"{path}: the picture format", kind, _PICTURE_KINDS)
-    if any(isinstance(item, FRF) != view.startswith("frf") for item in items) or (len(items) > 1 and view not in ("time", "psd")):
-        raise InputError(f"the view '{view}' takes {'time histories' if view in ('time', 'psd') else 'one FRF' if view != 'rainflow' else 'one time history'}; check the files and --view")
-    histories = [(Path(item.source).name, item.matched(first.names, first.units)) for item in items if isinstance(item, TimeHistory) and isinstance(first, TimeHistory)]
+    if any(isinstance(item, FRF) != view.startswith("frf") for item in items) or (
+        len(items) > 1 and view not in ("time", "psd")
+    ):
+        raise InputError(
+            f"the view '{view}' takes {'time histories' if view in ('time', 'psd') else 'one FRF' if view != 'rainflow' else 'one time history'}; check the files and --view"
+        )
+    histories = [
+        (Path(item.source).name, item.matched(first.names, first.units))
+        for item in items
+        if isinstance(item, TimeHistory) and isinstance(first, TimeHistory)
+    ]
     rows = range(len(first.response_names if isinstance(first, FRF) else first.names))
     if len(rows) > _MOST_CHANNELS and histories:
-        raise InputError(f"{first.source}: {len(rows)} channels are too many for one picture; pick up to {_MOST_CHANNELS} with --channels")
+        raise InputError(
+            f"{first.source}: {len(rows)} channels are too many for one picture; pick up to {_MOST_CHANNELS} with --channels"
+        )
     with styled():
         if isinstance(first, FRF):
-            figure = rig_figures.frf_detail_figure(first, rows) if view == "frf" else rig_figures.frf_matrix_figure(first)
+            figure = (
+                rig_figures.frf_detail_figure(first, rows) if view == "frf" else rig_figures.frf_matrix_figure(first)
+            )
         elif view == "rainflow":
             figure = signal_figures.rainflow_figure(first, rows)
         else:
-            figure = signal_figures.time_figure(histories, rows) if view == "time" else signal_figures.psd_figure(histories, rows)
+            figure = (
+                signal_figures.time_figure(histories, rows)
+                if view == "time"
+                else signal_figures.psd_figure(histories, rows)
+            )
         if path:
             write_bytes(path, rendered(figure, kind), force=force)
             return
@@ -54,7 +70,9 @@ def follow_zoom(figure: Figure, histories: Sequence[TimeHistory]) -> None:
         for row, axis in enumerate(figure.axes):
             for line, history in zip(axis.lines, histories, strict=True):
                 first = min(max(int(start * history.sample_rate) - 1, 0), history.samples - 1)
-                places, values = decimated(history.data[row, first : max(int(end * history.sample_rate) + 2, first + 1)])
+                places, values = decimated(
+                    history.data[row, first : max(int(end * history.sample_rate) + 2, first + 1)]
+                )
                 line.set_data((first + places) / history.sample_rate, values)
 
     for axis in figure.axes:

@@ -29,9 +29,17 @@ def frf_matrix_figure(frf: FRF) -> Figure:
     if max(rows, columns) > _MOST_PANELS_ACROSS:
         figure, (axis,) = panels(1, height=5.2)
         strength = np.median(size, axis=0)
-        image = axis.imshow(20 * np.log10(strength / strength.max(axis=1, keepdims=True)), vmin=-60, aspect="auto", interpolation="none")
-        axis.set_xticks(range(columns), [label(*pair, 60) for pair in zip(frf.drive_names, frf.drive_units, strict=True)], rotation=90)
-        axis.set_yticks(range(rows), [label(*pair, 60) for pair in zip(frf.response_names, frf.response_units, strict=True)])
+        image = axis.imshow(
+            20 * np.log10(strength / strength.max(axis=1, keepdims=True)), vmin=-60, aspect="auto", interpolation="none"
+        )
+        axis.set_xticks(
+            range(columns),
+            [label(*pair, 60) for pair in zip(frf.drive_names, frf.drive_units, strict=True)],
+            rotation=90,
+        )
+        axis.set_yticks(
+            range(rows), [label(*pair, 60) for pair in zip(frf.response_names, frf.response_units, strict=True)]
+        )
         axis.grid(False)
         figure.colorbar(image, ax=axis, label="Median magnitude against the row's largest [dB]")
         return figure
@@ -57,7 +65,10 @@ def frf_detail_figure(frf: FRF, rows: Sequence[int]) -> Figure:
         entry = frf.matrix[lines, row, main[row]]
         magnitude.plot(frequency, np.abs(entry).clip(1e-300), color=BLUE)
         log_scale(magnitude, "y")
-        magnitude.set(title=f"{frf.response_names[row]} / {frf.drive_names[main[row]]}", ylabel=f"[{frf.response_units[row] or '-'} / {frf.drive_units[main[row]] or '-'}]")
+        magnitude.set(
+            title=f"{frf.response_names[row]} / {frf.drive_names[main[row]]}",
+            ylabel=f"[{frf.response_units[row] or '-'} / {frf.drive_units[main[row]] or '-'}]",
+        )
         phase.plot(frequency, np.degrees(np.unwrap(np.angle(entry))), color=BLUE)
         phase.set_ylabel("Phase [deg]")
         coherence.plot(frequency, frf.coherence[lines, row], color=GREEN)
@@ -105,10 +116,14 @@ def replication_figure(target: TimeHistory, response: TimeHistory, rows: Sequenc
     rate, width = target.sample_rate, min(round(_ENLARGED_SECONDS * target.sample_rate), target.samples)
     for (whole, close), row in zip(axes, rows, strict=True):
         error = response.data[row] - target.data[row]
-        start = int(np.clip(uniform_filter1d(error**2, max(width // 4, 1)).argmax() - width // 2, 0, target.samples - width))
+        start = int(
+            np.clip(uniform_filter1d(error**2, max(width // 4, 1)).argmax() - width // 2, 0, target.samples - width)
+        )
         for axis, part in ((whole, slice(0, None)), (close, slice(start, start + width))):
             trace(axis, target.data[row, part], rate, part.start / rate, color=BLUE, linewidth=1.0, label="Target")
-            trace(axis, response.data[row, part], rate, part.start / rate, color=ORANGE, linewidth=0.5, label="Response")
+            trace(
+                axis, response.data[row, part], rate, part.start / rate, color=ORANGE, linewidth=0.5, label="Response"
+            )
             trace(axis, error[part], rate, part.start / rate, color="black", linewidth=0.4, label="Error")
         whole.axvspan(start / rate, (start + width) / rate, color=RED, alpha=0.25, linewidth=0, zorder=4)
         whole.set_ylabel(label(target.names[row], target.units[row], 16))
@@ -129,5 +144,9 @@ def limits_figure(peaks: Sequence[dict[str, Any]]) -> Figure:
         axis.barh(range(len(own)), usage, color=np.where(usage > 100, RED, np.where(usage > 90, ORANGE, BLUE)).tolist())
         axis.set_yticks(range(len(own)), [peak["name"] for peak in own])
         axis.axvline(100, color=RED, linestyle="--")
-        axis.set(xlabel=f"Peak {quantity} [% of the limit]", xlim=(0, max(105, 1.05 * usage.max())), ylim=(len(own) - 0.4, -0.6))
+        axis.set(
+            xlabel=f"Peak {quantity} [% of the limit]",
+            xlim=(0, max(105, 1.05 * usage.max())),
+            ylim=(len(own) - 0.4, -0.6),
+        )
     return figure

@@ -34,7 +34,14 @@ def time_figure(histories: Named, rows: Sequence[int]) -> Figure:
     figure, axes = panels(len(rows))
     for axis, row in zip(axes, rows, strict=True):
         for number, (_, history) in enumerate(histories):
-            trace(axis, history.data[row], history.sample_rate, color=_COLOURS[number % len(_COLOURS)], alpha=1 if number == 0 else 0.8, label="-")
+            trace(
+                axis,
+                history.data[row],
+                history.sample_rate,
+                color=_COLOURS[number % len(_COLOURS)],
+                alpha=1 if number == 0 else 0.8,
+                label="-",
+            )
         axis.set_ylabel(label(histories[0][1].names[row], histories[0][1].units[row], 16))
     axes[-1].set_xlabel("Time [s]")
     return _finished(figure, axes, histories)
@@ -44,7 +51,11 @@ def cuts_figure(original: TimeHistory, cuts: CutList, rows: Sequence[int]) -> Fi
     """Where cuts are finer than the picture, the shade shows the share that is kept."""
     figure = time_figure([("", original)], rows)
     edges = np.linspace(0, original.samples, _SHADING_COLUMNS + 1)
-    kept_before = np.interp(edges, cuts.kept.ravel(), np.column_stack([np.r_[0, np.cumsum(np.diff(cuts.kept))[:-1]], np.cumsum(np.diff(cuts.kept))]).ravel())
+    kept_before = np.interp(
+        edges,
+        cuts.kept.ravel(),
+        np.column_stack([np.r_[0, np.cumsum(np.diff(cuts.kept))[:-1]], np.cumsum(np.diff(cuts.kept))]).ravel(),
+    )
     for axis in figure.axes:
         limits = axis.get_ylim()
         shade = np.zeros((1, _SHADING_COLUMNS, 4))
@@ -59,12 +70,23 @@ def psd_figure(histories: Named, rows: Sequence[int], band: Band | None = None) 
         top = 1e-300
         for number, (_, history) in enumerate(histories):
             frequency, density = power_density(history.data[row : row + 1], history.sample_rate)
-            axis.plot(frequency[1:], density[0, 1:].clip(1e-300), color=_COLOURS[number % len(_COLOURS)], linestyle="--" if number % 2 else "-", label="-")
+            axis.plot(
+                frequency[1:],
+                density[0, 1:].clip(1e-300),
+                color=_COLOURS[number % len(_COLOURS)],
+                linestyle="--" if number % 2 else "-",
+                label="-",
+            )
             top = max(top, density.max())
         unit = histories[0][1].units[row] or "-"
         log_scale(axis, "x")
         log_scale(axis, "y")
-        axis.set(ylim=(top * 1e-7, top * 3), title=histories[0][1].names[row], xlabel="Frequency [Hz]", ylabel=f"PSD [{unit if unit.isalpha() else f'({unit})'}²/Hz]")
+        axis.set(
+            ylim=(top * 1e-7, top * 3),
+            title=histories[0][1].names[row],
+            xlabel="Frequency [Hz]",
+            ylabel=f"PSD [{unit if unit.isalpha() else f'({unit})'}²/Hz]",
+        )
         for edge in band or ():
             axis.axvline(edge, color=GREY, linestyle=":")
     return _finished(figure, axes, histories)
@@ -74,7 +96,9 @@ def draw_exceedance(axis: Any, amplitude: Array, count: Array, **style: Any) -> 
     order = np.argsort(-amplitude)
     reached = np.cumsum(count[order])
     if len(reached):
-        shown = np.unique(np.searchsorted(reached, np.geomspace(max(reached[0], 1e-3), reached[-1], 300)).clip(0, len(reached) - 1))
+        shown = np.unique(
+            np.searchsorted(reached, np.geomspace(max(reached[0], 1e-3), reached[-1], 300)).clip(0, len(reached) - 1)
+        )
         axis.plot(reached[shown], amplitude[order][shown], **style)
 
 
@@ -85,10 +109,23 @@ def exceedance_figure(mixes: Sequence[tuple[str, Sequence[tuple[TimeHistory, flo
     for axis, row in zip(axes, rows, strict=True):
         for number, (name, mix) in enumerate(mixes):
             counted = [(count_cycles(history.data[row], residue="repeat"), repeats) for history, repeats in mix]
-            amplitude, count = np.concatenate([c.amplitude for c, _ in counted]), np.concatenate([c.count * n for c, n in counted])
-            axis.plot([], [], color=_COLOURS[number % len(_COLOURS)], linestyle="--" if number % 2 else "-", label=f" {name}")
-            draw_exceedance(axis, amplitude, count, color=_COLOURS[number % len(_COLOURS)], linestyle="--" if number % 2 else "-")
-        axis.set(title=first.names[row], xlabel="Cycles that reach it [-]", ylabel=label("Amplitude", first.units[row]), ylim=(0, None), xlim=(0.8, max(axis.get_xlim()[1], 10)))
+            amplitude, count = (
+                np.concatenate([c.amplitude for c, _ in counted]),
+                np.concatenate([c.count * n for c, n in counted]),
+            )
+            axis.plot(
+                [], [], color=_COLOURS[number % len(_COLOURS)], linestyle="--" if number % 2 else "-", label=f" {name}"
+            )
+            draw_exceedance(
+                axis, amplitude, count, color=_COLOURS[number % len(_COLOURS)], linestyle="--" if number % 2 else "-"
+            )
+        axis.set(
+            title=first.names[row],
+            xlabel="Cycles that reach it [-]",
+            ylabel=label("Amplitude", first.units[row]),
+            ylim=(0, None),
+            xlim=(0.8, max(axis.get_xlim()[1], 10)),
+        )
         log_scale(axis, "x")
     legend(figure, axes[0])
     return figure
@@ -97,7 +134,14 @@ def exceedance_figure(mixes: Sequence[tuple[str, Sequence[tuple[TimeHistory, flo
 def draw_matrix(axis: Any, matrix: RainflowMatrix, unit: str) -> None:
     counts = np.ma.masked_equal(matrix.counts, 0)
     extent = (*matrix.column_edges[[0, -1]], *matrix.row_edges[[0, -1]])
-    image = axis.imshow(counts, origin="lower", extent=extent, aspect="auto", norm=LogNorm(0.5, max(matrix.counts.max(), 10)), interpolation="none")
+    image = axis.imshow(
+        counts,
+        origin="lower",
+        extent=extent,
+        aspect="auto",
+        norm=LogNorm(0.5, max(matrix.counts.max(), 10)),
+        interpolation="none",
+    )
     bar = axis.figure.colorbar(image, ax=axis, label="Cycles [-]", format=FuncFormatter(lambda value, _: f"{value:g}"))
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     axis.set(xlabel=label("Mean", unit), ylabel=label("Range", unit))
@@ -113,9 +157,26 @@ def rainflow_figure(history: TimeHistory, rows: Sequence[int]) -> Figure:
 
 def directions_figure(found: DirectionRatios, promise: float | None = None) -> Figure:
     figure, (axis,) = panels(1, height=1.9)
-    axis.plot(np.linspace(0, 100, len(found.sampled)), 100 * np.sort(found.sampled), color=BLUE, label="Channels and random directions")
-    axis.plot([0, 100], [100 * found.lowest.damage_ratio, 100 * found.highest.damage_ratio], "o", color=ORANGE, clip_on=False, label="Extremes from the search")
-    axis.axhline(100 * (promise or 1), color=RED if promise else GREY, linestyle="--", label="Promise" if promise else "Equal damage")
+    axis.plot(
+        np.linspace(0, 100, len(found.sampled)),
+        100 * np.sort(found.sampled),
+        color=BLUE,
+        label="Channels and random directions",
+    )
+    axis.plot(
+        [0, 100],
+        [100 * found.lowest.damage_ratio, 100 * found.highest.damage_ratio],
+        "o",
+        color=ORANGE,
+        clip_on=False,
+        label="Extremes from the search",
+    )
+    axis.axhline(
+        100 * (promise or 1),
+        color=RED if promise else GREY,
+        linestyle="--",
+        label="Promise" if promise else "Equal damage",
+    )
     axis.set(xlabel="Directions, from the lowest ratio up [%]", ylabel="Damage ratio [%]")
     legend(figure, axis)
     return figure

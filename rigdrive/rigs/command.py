@@ -21,7 +21,9 @@ def run_command(profile: Profile, drive: Path, response: Path, drive_seconds: fl
     """Run the profile's command without a shell, in the profile's folder. A hang ends it with all that it started."""
     program, *words = profile.connection.command
     arguments = [
-        str(drive.absolute()).join(part.replace("{response}", str(response.resolve())) for part in word.split("{drive}"))
+        str(drive.absolute()).join(
+            part.replace("{response}", str(response.resolve())) for part in word.split("{drive}")
+        )
         for word in words
     ]
     timeout = _timeout(profile, drive_seconds)
@@ -29,13 +31,19 @@ def run_command(profile: Profile, drive: Path, response: Path, drive_seconds: fl
     if found is None:
         raise RigError(f"the rig command '{program}' was not found or is no program; correct `command` in the profile")
     if found.lower().endswith((".bat", ".cmd")) and any(sign in word for word in arguments for sign in '&|<>^%!"'):
-        raise RigError("Windows would read a sign in a path as a command for the batch file; use a folder without & | < > ^ % !")
+        raise RigError(
+            "Windows would read a sign in a path as a command for the batch file; use a folder without & | < > ^ % !"
+        )
     # A file, unlike a pipe, cannot be held open by a grandchild or fill up.
     with tempfile.TemporaryFile() as log:
         try:
-            process = subprocess.Popen([found, *arguments], cwd=profile.home, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            process = subprocess.Popen(
+                [found, *arguments], cwd=profile.home, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+            )
         except OSError as error:
-            raise RigError(f"the rig command '{program}' could not start ({error.strerror}); check `command` in the profile") from error
+            raise RigError(
+                f"the rig command '{program}' could not start ({error.strerror}); check `command` in the profile"
+            ) from error
         try:
             status = process.wait(timeout)
         except BaseException as error:
@@ -48,11 +56,17 @@ def run_command(profile: Profile, drive: Path, response: Path, drive_seconds: fl
                 "check that the rig stands still, and raise `timeout` under [connection] if it needs longer"
             ) from None
         log.seek(max(0, log.seek(0, 2) - 2000))
-        said = " | ".join(line.strip() for line in log.read().decode(errors="replace").strip().splitlines()[-_QUOTED_LINES:])
+        said = " | ".join(
+            line.strip() for line in log.read().decode(errors="replace").strip().splitlines()[-_QUOTED_LINES:]
+        )
     if status != 0:
-        raise RigError(f"the rig command '{program}' failed with exit status {status}{said and f' ({said})'}; mend the cause and run again")
+        raise RigError(
+            f"the rig command '{program}' failed with exit status {status}{said and f' ({said})'}; mend the cause and run again"
+        )
     if not response.is_file():
-        raise RigError(f"the rig command '{program}' wrote no response file; it must write to the path given for {{response}}")
+        raise RigError(
+            f"the rig command '{program}' wrote no response file; it must write to the path given for {{response}}"
+        )
 
 
 def _timeout(profile: Profile, drive_seconds: float) -> float:
@@ -63,7 +77,9 @@ def wait_for_earlier_play(profile: Profile, response: Path, drive_seconds: float
     """A rig command outlives a killed rigdrive. It is known by the drive and response in its arguments."""
 
     def playing() -> list[int]:
-        commands = ((process.pid, " ".join(process.info["cmdline"] or ())) for process in psutil.process_iter(["cmdline"]))
+        commands = (
+            (process.pid, " ".join(process.info["cmdline"] or ())) for process in psutil.process_iter(["cmdline"])
+        )
         return [pid for pid, words in commands if str(response.resolve()) in words and SCRATCH_PREFIX in words]
 
     deadline = time.monotonic() + _timeout(profile, drive_seconds)
@@ -71,7 +87,9 @@ def wait_for_earlier_play(profile: Profile, response: Path, drive_seconds: float
         warn("the rig is still playing for an interrupted run; waiting for it")
         while still := playing():
             if time.monotonic() > deadline:
-                raise RigError(f"the rig command of an interrupted run (process {still[0]}) does not finish; end it, and run again")
+                raise RigError(
+                    f"the rig command of an interrupted run (process {still[0]}) does not finish; end it, and run again"
+                )
             time.sleep(0.2)
 
 

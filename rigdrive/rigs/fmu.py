@@ -52,7 +52,9 @@ def _variable(description: Any, profile: Profile, channel: Any, causality: str) 
     name = profile.connection.variables.get(channel.name, channel.name)
     variables = {variable.name: variable for variable in description.modelVariables if variable.causality == causality}
     if name not in variables:
-        raise InputError(f"it has no {causality} '{name}'; map '{channel.name}' to one of {quoted(variables)} under [connection.variables]")
+        raise InputError(
+            f"it has no {causality} '{name}'; map '{channel.name}' to one of {quoted(variables)} under [connection.variables]"
+        )
     unit = variables[name].unit or getattr(variables[name].declaredType, "unit", None)
     with concerning(f"channel '{channel.name}'"):
         return name, conversion_factor(channel.unit, unit) if unit else 1.0

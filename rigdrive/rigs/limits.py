@@ -53,16 +53,36 @@ def drive_demands(data: Array, profile: Profile) -> Iterator[Demand]:
     for row, (channel, values) in enumerate(zip(profile.drive, data, strict=True)):
         yield Demand(row, channel.name, "travel", channel.unit, values, channel.rest, *channel.travel_limits)
         velocity = np.diff(values, prepend=values[0], append=values[-1]) * profile.sample_rate
-        yield Demand(row, channel.name, "velocity", f"{channel.unit}/s", velocity[:-1], 0, -channel.max_velocity, channel.max_velocity)
+        yield Demand(
+            row,
+            channel.name,
+            "velocity",
+            f"{channel.unit}/s",
+            velocity[:-1],
+            0,
+            -channel.max_velocity,
+            channel.max_velocity,
+        )
         if limit := channel.max_acceleration:
-            yield Demand(row, channel.name, "acceleration", f"{channel.unit}/s²", np.diff(velocity) * profile.sample_rate, 0, -limit, limit)
+            yield Demand(
+                row,
+                channel.name,
+                "acceleration",
+                f"{channel.unit}/s²",
+                np.diff(velocity) * profile.sample_rate,
+                0,
+                -limit,
+                limit,
+            )
 
 
 def load_demands(dynamic: Array, profile: Profile) -> Iterator[Demand]:
     """`dynamic` holds the responses less their rest values; the preload comes on top."""
     for row, (channel, values) in enumerate(zip(profile.response, dynamic, strict=True)):
         if limit := channel.max_load:
-            yield Demand(row, channel.name, "load", channel.unit, channel.preload + values, channel.preload, -limit, limit)
+            yield Demand(
+                row, channel.name, "load", channel.unit, channel.preload + values, channel.preload, -limit, limit
+            )
 
 
 def drive_peaks(drive: TimeHistory, profile: Profile) -> list[dict[str, Any]]:
@@ -82,7 +102,9 @@ def on_rig_channels(history: TimeHistory, profile: Profile) -> TimeHistory:
     require_rate(history, profile.sample_rate, f"the rig '{profile.name}'")
     drive = history.matched(profile.drive_names, profile.drive_units)
     if extra := [name for name in history.names if name not in profile.drive_names]:
-        raise InputError(f"{history.source or 'the drive'}: the rig has no actuator {quoted(extra)}; pick the drives with --channels")
+        raise InputError(
+            f"{history.source or 'the drive'}: the rig has no actuator {quoted(extra)}; pick the drives with --channels"
+        )
     return drive
 
 
@@ -138,7 +160,9 @@ def prepare_drive(history: TimeHistory, profile: Profile) -> TimeHistory:
     lead = _ramp(drive.data[:, :1], profile) if off_start else drive.data[:, :0]
     tail = _ramp(drive.data[:, -1:], profile)[:, ::-1] if off_end else drive.data[:, :0]
     if off_start or off_end:
-        warn(f"{history.source or 'the drive'}: ramps of {(lead.shape[1] + tail.shape[1]) / drive.sample_rate:.3g} s in all were added, to start and end at rest")
+        warn(
+            f"{history.source or 'the drive'}: ramps of {(lead.shape[1] + tail.shape[1]) / drive.sample_rate:.3g} s in all were added, to start and end at rest"
+        )
     return _finished(processed(drive, np.hstack([lead, drive.data, tail]), "prepare drive", rig=profile.name), profile)
 
 
@@ -147,5 +171,10 @@ def _ramp(level: Array, profile: Profile) -> Array:
     rest, seconds = rest_levels(profile), _SHORTEST_RAMP_SECONDS
     for channel, distance in zip(profile.drive, np.abs(level - rest)[:, 0], strict=True):
         half = min(distance, 2 * channel.full_scale) / 2 / _RAMP_SHARE_OF_LIMITS
-        seconds = max(seconds, np.pi * half / channel.max_velocity, np.pi * np.sqrt(half / (channel.max_acceleration or np.inf)))
-    return rest + (level - rest) * np.sin(np.linspace(0, np.pi / 2, round(seconds * profile.sample_rate), endpoint=False)) ** 2
+        seconds = max(
+            seconds, np.pi * half / channel.max_velocity, np.pi * np.sqrt(half / (channel.max_acceleration or np.inf))
+        )
+    return (
+        rest
+        + (level - rest) * np.sin(np.linspace(0, np.pi / 2, round(seconds * profile.sample_rate), endpoint=False)) ** 2
+    )

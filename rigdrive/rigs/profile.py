@@ -8,8 +8,8 @@ from pydantic import Field, PrivateAttr, StrictBool, model_validator
 
 from rigdrive.errors import InputError, concerning, did_you_mean, quoted
 from rigdrive.formats.toml_files import load_settings
-from rigdrive.settings import Count, Name, NotNegative, Number, Positive, Settings
 from rigdrive.rigs.simulator_settings import SimulatorSettings
+from rigdrive.settings import Count, Name, NotNegative, Number, Positive, Settings
 from rigdrive.storage import PathLike
 
 _KEYS_BY_KIND = {
@@ -101,20 +101,26 @@ class Profile(Settings):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if not self.band[0] < self.band[1] < self.sample_rate / 2:
-            raise ValueError(f"band = [low, high] must rise and end under half the sample_rate, {self.sample_rate / 2:g} Hz")
+            raise ValueError(
+                f"band = [low, high] must rise and end under half the sample_rate, {self.sample_rate / 2:g} Hz"
+            )
         for kind, names in (("drive", self.drive_names), ("response", self.response_names)):
             if repeated := [name for name, count in Counter(names).items() if count > 1]:
                 raise ValueError(f"more than one {kind} is called {quoted(repeated)}; give each its own name")
         for channel in self.response:
             if channel.band and not self.band[0] <= channel.band[0] < channel.band[1] <= self.band[1]:
-                raise ValueError(f"response '{channel.name}': its band must rise and lie inside the rig's, {list(self.band)}")
+                raise ValueError(
+                    f"response '{channel.name}': its band must rise and lie inside the rig's, {list(self.band)}"
+                )
         if not any(channel.is_controlled for channel in self.response):
             raise ValueError("every response is a monitor or has no weight; leave at least one to be controlled")
         if unknown := set(self.connection.variables) - {*self.drive_names, *self.response_names}:
             raise ValueError(f"connection, variables: {quoted(sorted(unknown))} is no channel of this profile")
         if self.connection.kind == "simulator":
             if self.simulator is None:
-                raise ValueError("kind 'simulator' needs a [simulator] table; `rigdrive rig init --from axle-5` shows one")
+                raise ValueError(
+                    "kind 'simulator' needs a [simulator] table; `rigdrive rig init --from axle-5` shows one"
+                )
             self.simulator.require_channels(self.drive_names, self.response_names)
         return self
 

@@ -25,11 +25,20 @@ def simulate(drive: TimeHistory, profile: Profile) -> TimeHistory:
     flow_limits = np.array([actuator.flow_limit for actuator in settings.actuators])
     substeps = int(np.ceil(_STEPS_PER_SECOND / drive.sample_rate))
     step = 1 / (drive.sample_rate * substeps)
-    servo = (2 * np.pi * settings.loop_bandwidth, settings.valve_lag, settings.delay * drive.sample_rate, step, substeps)
+    servo = (
+        2 * np.pi * settings.loop_bandwidth,
+        settings.valve_lag,
+        settings.delay * drive.sample_rate,
+        step,
+        substeps,
+    )
     sensors = {actuator.response: (n, actuator.sensor_noise) for n, actuator in enumerate(settings.actuators)}
     with concerning("simulator"):
         if settings.model == "axle":
-            readings, factors = _axle(command, flow_limits, servo, *_axle_parameters(settings)), np.ones(len(profile.response))
+            readings, factors = (
+                _axle(command, flow_limits, servo, *_axle_parameters(settings)),
+                np.ones(len(profile.response)),
+            )
         else:
             metres = np.array([conversion_factor(profile.drive[row].unit, "m") for row in rows])
             readings = _poster(command * metres, flow_limits * metres, servo, *_poster_parameters(settings))
@@ -38,7 +47,9 @@ def simulate(drive: TimeHistory, profile: Profile) -> TimeHistory:
         raise RigError("the simulator ran away; check the masses, stiffnesses and servo values in [simulator]")
     generator = np.random.default_rng([settings.seed, zlib.crc32(command.tobytes())])
     data = [
-        channel.preload + factor * readings[:, sensors[channel.name][0]] + generator.normal(0, sensors[channel.name][1], drive.samples)
+        channel.preload
+        + factor * readings[:, sensors[channel.name][0]]
+        + generator.normal(0, sensors[channel.name][1], drive.samples)
         for channel, factor in zip(profile.response, factors, strict=True)
     ]
     return TimeHistory(sealed(np.array(data)), drive.sample_rate, profile.response_names, profile.response_units)
@@ -46,10 +57,19 @@ def simulate(drive: TimeHistory, profile: Profile) -> TimeHistory:
 
 def _axle_parameters(settings: SimulatorSettings) -> tuple[Array, Array]:
     table = [
-        (axis.stiffness, 1 / (axis.hardening_travel or np.inf), axis.damping, axis.friction, 2 * np.pi * axis.resonance, axis.damping_ratio)
+        (
+            axis.stiffness,
+            1 / (axis.hardening_travel or np.inf),
+            axis.damping,
+            axis.friction,
+            2 * np.pi * axis.resonance,
+            axis.damping_ratio,
+        )
         for axis in settings.axis
     ]
-    coupling = [[axis.coupling.get(other.drive, float(other is axis)) for other in settings.axis] for axis in settings.axis]
+    coupling = [
+        [axis.coupling.get(other.drive, float(other is axis)) for other in settings.axis] for axis in settings.axis
+    ]
     return np.array(table), np.array(coupling)
 
 
@@ -100,7 +120,9 @@ def _axle(command: Array, flow_limits: Array, servo: tuple, axes: Array, couplin
                 if friction > 0:
                     # Dahl friction, which before it slides is as stiff as the spring.
                     slip[n] = (slip[n] + step * stiffness * speed) / (1 + step * stiffness * abs(speed) / friction)
-                loads[sample, n] = stiffness * deflection * (1 + (hardening * deflection) ** 2 / 3) + damping * speed + slip[n]
+                loads[sample, n] = (
+                    stiffness * deflection * (1 + (hardening * deflection) ** 2 / 3) + damping * speed + slip[n]
+                )
     return loads
 
 
@@ -120,8 +142,12 @@ def _poster(command: Array, flow_limits: Array, servo: tuple, levers: Array, ine
                 for mode in range(3):
                     travel -= levers[n, mode] * body[mode]
                     rate -= levers[n, mode] * body_speed[mode]
-                strut = stiffness * travel * (1 + (hardening * travel) ** 2 / 3) + (bump if rate > 0 else rebound) * rate
-                tyre = max(tyre_stiffness * (state[0, n] - height[n]) + tyre_damping * (state[1, n] - speed[n]), -static_load)
+                strut = (
+                    stiffness * travel * (1 + (hardening * travel) ** 2 / 3) + (bump if rate > 0 else rebound) * rate
+                )
+                tyre = max(
+                    tyre_stiffness * (state[0, n] - height[n]) + tyre_damping * (state[1, n] - speed[n]), -static_load
+                )
                 accelerations[sample, n] = (tyre - strut) / mass
                 speed[n] += step * accelerations[sample, n]
                 height[n] += step * speed[n]

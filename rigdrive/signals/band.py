@@ -23,7 +23,9 @@ def in_band(data: Array, sample_rate: float, bands: Sequence[Band]) -> Array:
     length = fast_length(data.shape[1] + min(round(20 * sample_rate / min(low for low, _ in bands)), 4 * data.shape[1]))
     frequency = np.fft.rfftfreq(length, 1 / sample_rate)
     weights = {band: band_weight(frequency, band) for band in set(bands)}
-    return np.array([irfft(rfft(row, length) * weights[band], length, len(row)) for row, band in zip(data, bands, strict=True)])
+    return np.array(
+        [irfft(rfft(row, length) * weights[band], length, len(row)) for row, band in zip(data, bands, strict=True)]
+    )
 
 
 def half_cosine(length: int) -> Array:

@@ -17,7 +17,14 @@ def _require_one_rate(histories: Sequence[TimeHistory]) -> None:
         require_rate(history, histories[0].sample_rate, histories[0].source or "the first record")
 
 
-def _combined(histories: Sequence[TimeHistory], data: Array, names: Sequence[str], units: Sequence[str], operation: str, **settings: float) -> TimeHistory:
+def _combined(
+    histories: Sequence[TimeHistory],
+    data: Array,
+    names: Sequence[str],
+    units: Sequence[str],
+    operation: str,
+    **settings: float,
+) -> TimeHistory:
     provenance = (*joint_provenance(*(history.provenance for history in histories)), step(operation, **settings))
     return TimeHistory(sealed(data), histories[0].sample_rate, names, units, provenance=provenance)
 
@@ -29,9 +36,13 @@ def merge(histories: Sequence[TimeHistory]) -> TimeHistory:
     for history in histories:
         if history.samples != histories[0].samples:
             shortest = min(item.duration for item in histories)
-            raise InputError(f"{history.source}: it has {history.samples} samples and the first record {histories[0].samples}; trim all with --end {shortest:.9g}")
+            raise InputError(
+                f"{history.source}: it has {history.samples} samples and the first record {histories[0].samples}; trim all with --end {shortest:.9g}"
+            )
         if twins := [name for name in history.names if name in names]:
-            raise InputError(f"{history.source}: an earlier record also has {quoted(twins)}; rename with `rigdrive convert --channels OLD=NEW`")
+            raise InputError(
+                f"{history.source}: an earlier record also has {quoted(twins)}; rename with `rigdrive convert --channels OLD=NEW`"
+            )
         names += history.names
     units = [unit for history in histories for unit in history.units]
     return _combined(histories, np.vstack([history.data for history in histories]), names, units, "merge")
@@ -45,7 +56,9 @@ def concatenate(histories: Sequence[TimeHistory], join: float = 0.5) -> TimeHist
     rise, pieces = half_cosine(round(join * first.sample_rate) + 1)[1:], [first.data]
     for history in histories[1:]:
         if extra := [name for name in history.names if name not in first.names]:
-            raise InputError(f"{history.source}: the first record lacks {quoted(extra)}; pick the common channels with --channels, or use --merge")
+            raise InputError(
+                f"{history.source}: the first record lacks {quoted(extra)}; pick the common channels with --channels, or use --merge"
+            )
         data = history.matched(first.names, first.units).data
         pieces += [pieces[-1][:, -1:] + (data[:, :1] - pieces[-1][:, -1:]) * rise, data]
     return _combined(histories, np.hstack(pieces), first.names, first.units, "concatenate", join=join)

@@ -103,7 +103,9 @@ def _repaired(part: TimeHistory, kind: str, find: Callable[[Array], Array]) -> A
     for name, channel in zip(part.names, part.data, strict=True):
         bad = find(channel)
         if bad.any():
-            warn(f"channel '{name}': {len(health.runs_of(bad))} {kind}(s) with {bad.sum()} sample(s) were bridged, the first at {bad.argmax() / part.sample_rate:.6g} s")
+            warn(
+                f"channel '{name}': {len(health.runs_of(bad))} {kind}(s) with {bad.sum()} sample(s) were bridged, the first at {bad.argmax() / part.sample_rate:.6g} s"
+            )
         rows.append(filters.bridged(channel, bad))
     return np.array(rows)
 
@@ -120,7 +122,9 @@ class Dropouts(ChannelStep):
     seconds: Positive = 0.25
 
     def changed(self, part: TimeHistory) -> Array:
-        return _repaired(part, "dropout", lambda channel: health.dropout_mask(channel, round(self.seconds * part.sample_rate)))
+        return _repaired(
+            part, "dropout", lambda channel: health.dropout_mask(channel, round(self.seconds * part.sample_rate))
+        )
 
 
 class Calibrate(ChannelStep):
@@ -175,7 +179,10 @@ class Cut(Step):
     end: Positive | None = None
 
     def applied(self, history: TimeHistory) -> TimeHistory:
-        first, stop = round(self.start * history.sample_rate), round((self.end or history.duration) * history.sample_rate)
+        first, stop = (
+            round(self.start * history.sample_rate),
+            round((self.end or history.duration) * history.sample_rate),
+        )
         if not first < min(stop, history.samples) or stop > history.samples + 1:
             raise InputError(f"start and end must run forward, inside the record's {history.duration:g} s")
         return replace(history, data=history.data[:, first:stop])
@@ -198,7 +205,13 @@ class Derived(Step):
 
     def applied(self, history: TimeHistory) -> TimeHistory:
         values, unit = self.derived(history)
-        return replace(history, data=np.vstack([history.data, values]), names=(*history.names, self.name), units=(*history.units, unit), full_scales=None)
+        return replace(
+            history,
+            data=np.vstack([history.data, values]),
+            names=(*history.names, self.name),
+            units=(*history.units, unit),
+            full_scales=None,
+        )
 
 
 class Combine(Derived):
@@ -214,7 +227,9 @@ class Combine(Derived):
             try:
                 part = part.matched(part.names, part.units[:1] * len(terms))
             except InputError as error:
-                raise InputError(f"the channels of '{self.name}' differ in their kind of unit; state the unit of the sum") from error
+                raise InputError(
+                    f"the channels of '{self.name}' differ in their kind of unit; state the unit of the sum"
+                ) from error
         return np.array(list(terms.values())) @ part.data, part.units[0] if self.unit is None else self.unit
 
 
@@ -257,7 +272,9 @@ class Stress(Derived):
             raise InputError(f"the modulus is in MPa, such as 210000 for steel, not {self.modulus:g}")
         if self.transverse is None:
             return self.modulus * strain(self.strain), "MPa"
-        return self.modulus / (1 - self.poisson**2) * (strain(self.strain) + self.poisson * strain(self.transverse)), "MPa"
+        return self.modulus / (1 - self.poisson**2) * (
+            strain(self.strain) + self.poisson * strain(self.transverse)
+        ), "MPa"
 
 
 STEPS: dict[str, type[Step]] = {
@@ -269,7 +286,9 @@ STEPS: dict[str, type[Step]] = {
 
 def parse_step(table: Mapping[str, Any]) -> tuple[str, Step]:
     settings = {key: value for key, value in table.items() if key.lower() != "step"}
-    kind = next((str(value).strip().lower().replace("-", "_") for key, value in table.items() if key.lower() == "step"), "")
+    kind = next(
+        (str(value).strip().lower().replace("-", "_") for key, value in table.items() if key.lower() == "step"), ""
+    )
     require_choice("the conditioning step", kind, STEPS)
     with concerning(f"step '{kind}'"):
         return kind, validated(STEPS[kind], settings)

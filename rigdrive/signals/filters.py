@@ -16,7 +16,9 @@ def _require_below_nyquist(frequency: float, sample_rate: float) -> None:
 def _both_ways(sections: Array, data: Array, settling: float, padding: str) -> Array:
     from scipy.signal import sosfiltfilt
 
-    return np.ascontiguousarray(sosfiltfilt(sections, data, padtype=padding, padlen=int(min(settling, data.shape[1] - 1))))
+    return np.ascontiguousarray(
+        sosfiltfilt(sections, data, padtype=padding, padlen=int(min(settling, data.shape[1] - 1)))
+    )
 
 
 def butterworth(data: Array, sample_rate: float, kind: str, cutoff: float, order: int) -> Array:
@@ -26,7 +28,9 @@ def butterworth(data: Array, sample_rate: float, kind: str, cutoff: float, order
     _require_below_nyquist(cutoff, sample_rate)
     # A point mirror keeps the slope for a low-pass, but would give a high-pass a false offset.
     padding = "odd" if kind == "lowpass" else "even"
-    return _both_ways(butter(order, cutoff, kind, fs=sample_rate, output="sos"), data, 3 * order * sample_rate / cutoff, padding)
+    return _both_ways(
+        butter(order, cutoff, kind, fs=sample_rate, output="sos"), data, 3 * order * sample_rate / cutoff, padding
+    )
 
 
 def notch(data: Array, sample_rate: float, mains: float, harmonics: int) -> Array:
@@ -38,7 +42,10 @@ def notch(data: Array, sample_rate: float, mains: float, harmonics: int) -> Arra
     sections = np.array([np.concatenate(iirnotch(line, line / _NOTCH_WIDTH_HZ, sample_rate)) for line in lines])
     # Continuing the hum in phase beyond each end lets the notch settle before the record starts.
     reach = min(round(3 * sample_rate / _NOTCH_WIDTH_HZ), data.shape[1] - 1)
-    before, after = _lead_in(data, lines, sample_rate, reach), _lead_in(data[:, ::-1], lines, sample_rate, reach)[:, ::-1]
+    before, after = (
+        _lead_in(data, lines, sample_rate, reach),
+        _lead_in(data[:, ::-1], lines, sample_rate, reach)[:, ::-1],
+    )
     return _both_ways(sections, np.hstack([before, data, after]), 0, "odd")[:, reach : reach + data.shape[1]].copy()
 
 
@@ -46,7 +53,10 @@ def _lead_in(data: Array, lines: list[float], sample_rate: float, reach: int) ->
     phases = 2 * np.pi * np.outer(lines, np.arange(-reach, reach + 1)) / sample_rate
     tones, window = np.vstack([np.cos(phases), np.sin(phases)]), np.hanning(reach + 3)[1:-1]
     start = data[:, : reach + 1]
-    hum = np.linalg.lstsq((tones[:, reach:] * window).T, ((start - start.mean(axis=1, keepdims=True)) * window).T)[0].T @ tones
+    hum = (
+        np.linalg.lstsq((tones[:, reach:] * window).T, ((start - start.mean(axis=1, keepdims=True)) * window).T)[0].T
+        @ tones
+    )
     rest = start - hum[:, reach:]
     return hum[:, :reach] + 2 * rest[:, :1] - rest[:, :0:-1]
 

@@ -31,10 +31,16 @@ def clipped_samples(channel: Array, extremes: tuple[float, float] | None = None)
         runs = runs_of(channel == level)
         runs = runs[(runs[:, 0] > 0) & (runs[:, 1] < len(channel))]
         sizes = runs[:, 1] - runs[:, 0]
-        runs, sizes = runs[sizes >= _LEAST_CLIPPED_RUN - (len(runs) > 5)], sizes[sizes >= _LEAST_CLIPPED_RUN - (len(runs) > 5)]
+        runs, sizes = (
+            runs[sizes >= _LEAST_CLIPPED_RUN - (len(runs) > 5)],
+            sizes[sizes >= _LEAST_CLIPPED_RUN - (len(runs) > 5)],
+        )
         if len(runs):
             steep = steep or max(25 * _resolution(channel), 0.002 * np.ptp(channel))
-            before, after = channel[np.maximum(runs[:, 0] - sizes, 0)], channel[np.minimum(runs[:, 1] - 1 + sizes, len(channel) - 1)]
+            before, after = (
+                channel[np.maximum(runs[:, 0] - sizes, 0)],
+                channel[np.minimum(runs[:, 1] - 1 + sizes, len(channel) - 1)],
+            )
             flat = np.minimum(np.abs(before - level), np.abs(after - level)) > steep
             # Two equal samples also straddle the peak of a test tone.
             count += int(sizes[flat].sum()) if (sizes[flat] >= _LEAST_CLIPPED_RUN).any() else 0
@@ -75,15 +81,24 @@ def dropout_mask(channel: Array, longest: int) -> Array:
     for start, stop in runs_of(channel == 0):
         if start > 0 and stop < len(channel) and stop - start <= longest:
             jumps = np.abs(channel[[start - 1, stop]])
-            mask[start:stop] = jumps.min() > 4 * usual or (stop - start > 3 and jumps.max() > max(usual, 25 * _resolution(channel)))
+            mask[start:stop] = jumps.min() > 4 * usual or (
+                stop - start > 3 and jumps.max() > max(usual, 25 * _resolution(channel))
+            )
     return mask
 
 
 def hum_share(frequency: Array, density: Array, mains: float) -> float:
     """The share of the power in a narrow line at `mains`, if one stands out from its neighbours."""
     distance, spacing = np.abs(frequency - mains), frequency[1] if len(frequency) > 1 else np.inf
-    line, beside = distance <= max(0.3, 1.5 * spacing), (distance > max(0.6, 3 * spacing)) & (distance < max(3, 8 * spacing))
-    if spacing > 2 or mains > 0.98 * frequency[-1] or not density[line].max() > _HUM_FACTOR * np.quantile(density[beside], 0.75):
+    line, beside = (
+        distance <= max(0.3, 1.5 * spacing),
+        (distance > max(0.6, 3 * spacing)) & (distance < max(3, 8 * spacing)),
+    )
+    if (
+        spacing > 2
+        or mains > 0.98 * frequency[-1]
+        or not density[line].max() > _HUM_FACTOR * np.quantile(density[beside], 0.75)
+    ):
         return 0.0
     return float(np.sum(density[line] - np.median(density[beside])) / density.sum())
 

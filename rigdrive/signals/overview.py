@@ -33,7 +33,10 @@ class Overview:
         if self.padding:
             what = "zero fill" if self.padding["kind"] == "zeros" else "the last value held"
             title += f"; {self.padding['samples']} samples of frame padding ({what}) are {'left out' if self.padding['removed'] else 'included'}"
-        numbers = [Column(key, text) for key, text in (("min", "Min"), ("max", "Max"), ("mean", "Mean"), ("std", "Std"), ("rms", "RMS"))]
+        numbers = [
+            Column(key, text)
+            for key, text in (("min", "Min"), ("max", "Max"), ("mean", "Mean"), ("std", "Std"), ("rms", "RMS"))
+        ]
         scale = [Column("full_scale", "Full scale")] * (self.channels[0]["full_scale"] is not None)
         rows = [row | {"notes": "; ".join(row["notes"])} for row in self.channels]
         return [Table(title, [CHANNEL, UNIT, *numbers, *scale, Column("notes", "Faults")], rows)]

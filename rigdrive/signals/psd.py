@@ -18,6 +18,8 @@ def power_density(data: Array, sample_rate: float, segment: int = 2048) -> tuple
     density = np.empty((len(data), length // 2 + 1))
     for row, channel in enumerate(data):
         segments = np.lib.stride_tricks.sliding_window_view(channel, length)[:: -(-length // 2)]
-        density[row] = (np.abs(rfft((segments - segments.mean(axis=1, keepdims=True)) * window, length)) ** 2).mean(axis=0)
+        density[row] = (np.abs(rfft((segments - segments.mean(axis=1, keepdims=True)) * window, length)) ** 2).mean(
+            axis=0
+        )
     density[:, 1 : (length + 1) // 2] *= 2
     return np.fft.rfftfreq(length, 1 / sample_rate), density / (sample_rate * window @ window)

@@ -26,7 +26,12 @@ def class_count(scheme: str | int, cycles: float) -> int:
     >>> class_count("sturges", 1e6), class_count("terrell-scott", 1e6)
     (21, 126)
     """
-    rules = {"even": 8, "conover": 8, "sturges": 1 + 3.322 * math.log10(max(cycles, 1)), "terrell-scott": (2 * cycles) ** (1 / 3)}
+    rules = {
+        "even": 8,
+        "conover": 8,
+        "sturges": 1 + 3.322 * math.log10(max(cycles, 1)),
+        "terrell-scott": (2 * cycles) ** (1 / 3),
+    }
     if scheme in rules:
         return min(math.ceil(rules[str(scheme)]), _MOST_CLASSES)
     if not (str(scheme).isdecimal() and 1 <= int(scheme) <= _MOST_CLASSES):
@@ -35,7 +40,9 @@ def class_count(scheme: str | int, cycles: float) -> int:
 
 
 def class_edges(scheme: str | int, cycles: float, extreme: float) -> Array:
-    return extreme * (np.array([0, *CONOVER]) if scheme == "conover" else np.linspace(0, 1, class_count(scheme, cycles) + 1))
+    return extreme * (
+        np.array([0, *CONOVER]) if scheme == "conover" else np.linspace(0, 1, class_count(scheme, cycles) + 1)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +77,9 @@ def levels_of(spectrum: CycleSample, edges: Array, label: str, damage: Damage) -
     cell, size = class_of(spectrum.amplitude, edges), len(edges) - 1
     counts = np.bincount(cell, spectrum.count, size)
     filled = np.flatnonzero(counts)
-    means = np.interp(np.arange(size), filled, np.bincount(cell, spectrum.count * spectrum.mean, size)[filled] / counts[filled])
+    means = np.interp(
+        np.arange(size), filled, np.bincount(cell, spectrum.count * spectrum.mean, size)[filled] / counts[filled]
+    )
     if label != "damage-equivalent":
         return Levels.of(edges[1:] if label == "upper-edge" else centres(edges), means, _whole(counts))
     order = np.argsort(cell, kind="stable")
@@ -81,7 +90,9 @@ def levels_of(spectrum: CycleSample, edges: Array, label: str, damage: Damage) -
         owed += damage(spectrum.amplitude[members[n]], spectrum.count[members[n]]) if counts[n] else 0
         cycles = whole[n] + spare
         if n < size - 1 and cycles > 0:
-            amplitudes[n] = ceiling = _equivalent(owed, cycles, ceiling, damage) or min((edges[n] + edges[n + 1]) / 2, ceiling)
+            amplitudes[n] = ceiling = _equivalent(owed, cycles, ceiling, damage) or min(
+                (edges[n] + edges[n + 1]) / 2, ceiling
+            )
         # The extreme, and a level held at an S-N curve's knee, take only the cycles that their damage pays for.
         each = damage(amplitudes[n], 1)
         affordable = math.floor(owed / each + (1e-6 if n else 0.5)) if each and cycles else cycles

@@ -89,7 +89,8 @@ class Segmented(Distribution):
         p, knee = self.parameters, self.parameters["inflection"]
         upper = self.log_step - _hazard(np.maximum(amplitude, knee), p["scale3"], p["shape3"], p["location3"])
         lower = sum(
-            np.exp(-_hazard(np.minimum(amplitude, knee), p[f"scale{n}"], p[f"shape{n}"])) - np.exp(-_hazard(knee, p[f"scale{n}"], p[f"shape{n}"]))
+            np.exp(-_hazard(np.minimum(amplitude, knee), p[f"scale{n}"], p[f"shape{n}"]))
+            - np.exp(-_hazard(knee, p[f"scale{n}"], p[f"shape{n}"]))
             for n in (1, 2)
         )
         with np.errstate(divide="ignore"):
@@ -100,7 +101,9 @@ def from_parameters(model: str, parameters: Mapping[str, float], gate: float = 0
     if model not in _PARAMETER_KEYS:
         raise InputError(f"parameters alone need --model with one of {quoted(_PARAMETER_KEYS)}")
     if set(parameters) != set(_PARAMETER_KEYS[model]):
-        raise InputError(f"the model '{model}' takes exactly the parameters {quoted(_PARAMETER_KEYS[model])}, as --parameter NAME=VALUE")
+        raise InputError(
+            f"the model '{model}' takes exactly the parameters {quoted(_PARAMETER_KEYS[model])}, as --parameter NAME=VALUE"
+        )
     for key, value in parameters.items():
         if not np.isfinite(value):
             raise InputError(f"the parameter '{key}' must be a number")

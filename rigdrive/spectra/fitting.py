@@ -1,6 +1,5 @@
 """Fitting the distributions to counted cycles, with the gate's truncation allowed for."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +14,6 @@ FITTED_MODELS = ("weibull", "weibull-normal", "weibull3", "segmented", "kde")
 _FEWEST_AMPLITUDES = {"segmented": 40}
 _KERNELS = 512
 _SEGMENTED_CLASSES = 160
-_INFLECTION = SEGMENTED_KEYS.index("inflection")
-_ALIKE_CHI_SQUARE = 1.0
 
 
 def moments(values: Array, count: Array) -> tuple[float, float]:
@@ -37,7 +34,9 @@ def model_damage(distribution: Distribution, sample: CycleSample, slope: float) 
 def fit(model: str, sample: CycleSample, gate: float, slope: float) -> Distribution:
     distinct, fewest = len(np.unique(sample.amplitude)), _FEWEST_AMPLITUDES.get(model, 4)
     if distinct < fewest or sample.cycles < fewest:
-        raise InputError(f"the model '{model}' needs {fewest} different amplitudes, and there are {distinct}; use --model measured, or a lower --gate")
+        raise InputError(
+            f"the model '{model}' needs {fewest} different amplitudes, and there are {distinct}; use --model measured, or a lower --gate"
+        )
     if model == "kde":
         return _kernel_density(sample, gate)
     if model == "segmented":
@@ -45,7 +44,11 @@ def fit(model: str, sample: CycleSample, gate: float, slope: float) -> Distribut
     shape, scale = _weibull(sample, gate)
     if model == "weibull3":
         return _weibull3(sample, gate, shape, scale)
-    normal = dict(zip(("mean", "deviation"), moments(sample.mean, sample.count), strict=True)) if model == "weibull-normal" else {}
+    normal = (
+        dict(zip(("mean", "deviation"), moments(sample.mean, sample.count), strict=True))
+        if model == "weibull-normal"
+        else {}
+    )
     return Distribution(model, {"shape": shape, "scale": scale, **normal}, gate)
 
 
@@ -60,7 +63,9 @@ def _weibull(sample: CycleSample, gate: float) -> tuple[float, float]:
     def scale_power(shape: float) -> float:
         return max(float(weights @ np.exp(shape * logs)) - (gate / size) ** shape, 1e-300)
 
-    best = minimize_scalar(lambda s: np.log(scale_power(np.exp(s))) - s - np.exp(s) * mean_log, bounds=(-2.5, 4), options={"xatol": 1e-7})
+    best = minimize_scalar(
+        lambda s: np.log(scale_power(np.exp(s))) - s - np.exp(s) * mean_log, bounds=(-2.5, 4), options={"xatol": 1e-7}
+    )
     shape = float(np.exp(best.x))
     return shape, float(size * scale_power(shape) ** (1 / shape))
 
@@ -76,7 +81,11 @@ def _weibull3(sample: CycleSample, gate: float, shape: float, scale: float) -> D
     scatter = np.sqrt((1 - shares) / (sample.cycles * shares) + 0.02**2)
 
     def build(x: Array) -> Distribution:
-        return Distribution("weibull3", {"shape": float(np.exp(x[0])), "scale": float(size * np.exp(x[1])), "location": float(size * x[2])}, gate)
+        return Distribution(
+            "weibull3",
+            {"shape": float(np.exp(x[0])), "scale": float(size * np.exp(x[1])), "location": float(size * x[2])},
+            gate,
+        )
 
     def misfit(x: Array) -> Array:
         return (np.log(np.maximum(build(x).survival(amplitudes[places]), 1e-300)) - np.log(shares)) / scatter
@@ -88,28 +97,17 @@ def _weibull3(sample: CycleSample, gate: float, shape: float, scale: float) -> D
 def _kernel_density(sample: CycleSample, gate: float) -> KernelDensity:
     """Cycles that lie much closer together than the bandwidth share a kernel."""
     width = kernel_bandwidth(moments(sample.amplitude, sample.count)[1], sample.cycles)
-    cell = np.unique(np.floor(sample.amplitude / max(width / 8, np.ptp(sample.amplitude) / (4 * _KERNELS))), return_inverse=True)[1]
+    cell = np.unique(
+        np.floor(sample.amplitude / max(width / 8, np.ptp(sample.amplitude) / (4 * _KERNELS))), return_inverse=True
+    )[1]
     weights = np.bincount(cell, sample.count)
-    return KernelDensity("kde", {"bandwidth": width}, gate, np.bincount(cell, sample.count * sample.amplitude) / weights, weights / sample.cycles)
-
-
-def _lowest_inflection(misfit: Callable[[Array], Array], start: Array, low: Array, high: Array) -> Array:
-    """The branches can run close together for long, so of the inflections that fit alike, the lowest is taken."""
-    from scipy.optimize import least_squares
-
-    best = least_squares(misfit, start, bounds=(low, high), max_nfev=400)
-    point, least, chosen = best.x, 2 * best.cost, best.x
-    bounds = np.delete(low, _INFLECTION), np.delete(high, _INFLECTION)
-    for level in np.arange(point[_INFLECTION], low[_INFLECTION], -0.02)[1:60]:
-        held = least_squares(
-            lambda x, level=level: misfit(np.insert(x, _INFLECTION, level)), np.delete(point, _INFLECTION), bounds=bounds, max_nfev=25
-        )
-        point, least = np.insert(held.x, _INFLECTION, level), min(least, 2 * held.cost)
-        if 2 * held.cost <= least + _ALIKE_CHI_SQUARE:
-            chosen = point
-        elif 2 * held.cost > least + 20:
-            break
-    return chosen
+    return KernelDensity(
+        "kde",
+        {"bandwidth": width},
+        gate,
+        np.bincount(cell, sample.count * sample.amplitude) / weights,
+        weights / sample.cycles,
+    )
 
 
 def _segmented(sample: CycleSample, gate: float, slope: float) -> Distribution:
@@ -133,7 +131,10 @@ def _segmented(sample: CycleSample, gate: float, slope: float) -> Distribution:
         # On square roots, every class's counting noise is alike.
         model = build(x)
         expected = np.maximum(-cycles * np.diff(model.survival(edges), append=0), 0)
-        return np.nan_to_num(np.append(2 * (np.sqrt(expected) - np.sqrt(observed)), np.sqrt(cycles) * np.arcsinh(model.log_step)), nan=1e6)
+        return np.nan_to_num(
+            np.append(2 * (np.sqrt(expected) - np.sqrt(observed)), np.sqrt(cycles) * np.arcsinh(model.log_step)),
+            nan=1e6,
+        )
 
     def level(share: float) -> float:
         return float(np.log(amplitudes[min(np.searchsorted(reached, share * cycles), len(amplitudes) - 1)] / size))
@@ -145,11 +146,20 @@ def _segmented(sample: CycleSample, gate: float, slope: float) -> Distribution:
         for share in (0.5, 0.3, 0.2, 0.12, 0.07, 0.02) for shape in (0.5, 1.3)
     ]  # fmt: skip
     with np.errstate(all="ignore"):
-        best = min((least_squares(misfit, start, bounds=(low, high), max_nfev=80) for start in starts), key=lambda result: result.cost)
-        fitted, measured = build(_lowest_inflection(misfit, best.x, low, high)), pseudo_damage(sample.amplitude, sample.count, slope)
+        best = min(
+            (least_squares(misfit, start, bounds=(low, high), max_nfev=80) for start in starts),
+            key=lambda result: result.cost,
+        )
+        fitted, measured = (
+            build(least_squares(misfit, best.x, bounds=(low, high), max_nfev=400).x),
+            pseudo_damage(sample.amplitude, sample.count, slope),
+        )
 
         def stretched(log_factor: float) -> Distribution:
-            return replace(fitted, parameters=fitted.parameters | {"scale3": fitted.parameters["scale3"] * float(np.exp(log_factor))})
+            return replace(
+                fitted,
+                parameters=fitted.parameters | {"scale3": fitted.parameters["scale3"] * float(np.exp(log_factor))},
+            )
 
         def excess(log_factor: float) -> float:
             return float(np.log(model_damage(stretched(log_factor), sample, slope) / measured))

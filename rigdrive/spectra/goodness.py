@@ -47,13 +47,20 @@ class Fit:
 
     def to_dict(self) -> dict[str, Any]:
         numbers = {key: value for key, value in vars(self).items() if key != "distribution"}
-        return {"model": self.distribution.model, "parameters": self.distribution.parameters, **numbers, "verdict": ", ".join(self.faults) or "fits"}
+        return {
+            "model": self.distribution.model,
+            "parameters": self.distribution.parameters,
+            **numbers,
+            "verdict": ", ".join(self.faults) or "fits",
+        }
 
 
 def density_classes(sample: CycleSample, gate: float) -> tuple[Array, Array]:
     """Edges, by the Terrell-Scott rule, and the measured density between them."""
     edges = np.linspace(gate, sample.amplitude.max(), class_count("terrell-scott", sample.cycles) + 1)
-    return edges, np.bincount(class_of(sample.amplitude, edges), sample.count, len(edges) - 1) / sample.cycles / (edges[1] - edges[0])
+    return edges, np.bincount(class_of(sample.amplitude, edges), sample.count, len(edges) - 1) / sample.cycles / (
+        edges[1] - edges[0]
+    )
 
 
 def judged(model: str, sample: CycleSample, gate: float, slope: float) -> Fit:
@@ -62,7 +69,10 @@ def judged(model: str, sample: CycleSample, gate: float, slope: float) -> Fit:
     misfit = -np.diff(distribution.survival(edges)) / np.diff(edges) - measured
     amplitudes, reached = sample.exceedance()
     places = np.unique(np.searchsorted(reached, np.linspace(0, reached[-1], _MOST_KS_POINTS)).clip(0, len(reached) - 1))
-    ks = np.abs(distribution.survival(amplitudes[places]) - np.array([reached, np.r_[0, reached[:-1]]])[:, places] / sample.cycles).max()
+    ks = np.abs(
+        distribution.survival(amplitudes[places])
+        - np.array([reached, np.r_[0, reached[:-1]]])[:, places] / sample.cycles
+    ).max()
     tail = min(int(np.searchsorted(reached, min(_TAIL_CYCLES, sample.cycles / 5))), len(reached) - 2)
     return Fit(
         distribution, float(np.sqrt(np.mean(misfit**2))), float(1 - np.mean(misfit**2) / max(measured.var(), 1e-300)), float(ks),
@@ -79,11 +89,19 @@ def ranked(sample: CycleSample, gate: float, slope: float) -> tuple[list[Fit], s
             fits.append(judged(model, sample, gate, slope))
         except InputError:
             continue
-    fits.sort(key=lambda item: abs(np.log1p(item.damage_error)) + 2 * item.ks + 0.3 * item.misses_tail if item.faults else -1)
+    fits.sort(
+        key=lambda item: abs(np.log1p(item.damage_error)) + 2 * item.ks + 0.3 * item.misses_tail if item.faults else -1
+    )
     best = fits[0]
     if best.faults:
-        return fits, f"No model fits in every respect; {best.distribution.model} comes closest in damage and shape ({', '.join(best.faults)})."
-    return fits, f"{best.distribution.model} is the simplest model that meets the damage within {_GOOD_DAMAGE_ERROR:.0%}, the distribution and the tail."
+        return (
+            fits,
+            f"No model fits in every respect; {best.distribution.model} comes closest in damage and shape ({', '.join(best.faults)}).",
+        )
+    return (
+        fits,
+        f"{best.distribution.model} is the simplest model that meets the damage within {_GOOD_DAMAGE_ERROR:.0%}, the distribution and the tail.",
+    )
 
 
 def independence_bound(degrees_of_freedom: int) -> float:
@@ -98,7 +116,10 @@ def independence(sample: CycleSample) -> dict[str, Any] | None:
     classes = int(np.clip(np.sqrt(sample.cycles / 5), 2, 64))
     shares = np.linspace(0, 1, classes + 1)[1:-1]
     rows, columns = (
-        np.unique(np.searchsorted(np.quantile(values, shares, weights=sample.count, method="inverted_cdf"), values), return_inverse=True)[1]
+        np.unique(
+            np.searchsorted(np.quantile(values, shares, weights=sample.count, method="inverted_cdf"), values),
+            return_inverse=True,
+        )[1]
         for values in (sample.amplitude, sample.mean)
     )
     table = np.zeros((rows.max() + 1, columns.max() + 1))

@@ -24,7 +24,9 @@ _DAMAGE_TOLERANCE = 0.01
 _MEAN_CLASSES = 8
 
 
-def make_spectrum(runs: Sequence[CycleSample], options: SpectrumOptions | None = None, *, name: str = "load", unit: str = "") -> Spectrum:
+def make_spectrum(
+    runs: Sequence[CycleSample], options: SpectrumOptions | None = None, *, name: str = "load", unit: str = ""
+) -> Spectrum:
     """The block program for these runs or, with none, for `options.parameters`, whose load has this `name` and `unit`."""
     options = options or SpectrumOptions()
     if bool(runs) == bool(options.parameters):
@@ -37,16 +39,26 @@ def make_spectrum(runs: Sequence[CycleSample], options: SpectrumOptions | None =
         sample, gate, omitted = _prepared(counted, options)
         fits, reason = _fits(sample, gate, options)
         km = options.km and options.km / (len(runs) if options.quantile else 1)
-        factor = options.cycles / sample.cycles if options.cycles else options.goal_km / km if options.goal_km and km else options.factor or 1.0
+        factor = (
+            options.cycles / sample.cycles
+            if options.cycles
+            else options.goal_km / km
+            if options.goal_km and km
+            else options.factor or 1.0
+        )
         if not 1 - 1e-9 <= factor * sample.cycles <= MOST_CYCLES:
-            raise InputError(f"the program would have {factor * sample.cycles:.3g} cycles; ask for 1 to {MOST_CYCLES:g}")
+            raise InputError(
+                f"the program would have {factor * sample.cycles:.3g} cycles; ask for 1 to {MOST_CYCLES:g}"
+            )
         if fits:
             extrapolated = _modelled(fits[0].distribution, factor * sample.cycles, sample, options, factor >= 1)
         else:
             extrapolated = _repeated(sample, factor, options)
         test = independence(sample) if options.model == "weibull-normal" else None
         if test and not test["independent"]:
-            warn("amplitude and mean are not independent, as Weibull x normal assumes; prefer another model with --mean variable")
+            warn(
+                "amplitude and mean are not independent, as Weibull x normal assumes; prefer another model with --mean variable"
+            )
         return _finished(options, extrapolated, fits[0].distribution if fits else None, sample, counted=counted, omitted=omitted, fits=fits,
                          reason=reason, independence=test, factor=factor, km=km and km * factor)  # fmt: skip
 
@@ -54,22 +66,41 @@ def make_spectrum(runs: Sequence[CycleSample], options: SpectrumOptions | None =
 def _prepared(counted: CycleSample, options: SpectrumOptions) -> tuple[CycleSample, float, dict[str, float]]:
     """Gate and mean rule. The gate acts on the corrected amplitudes, so that the fits know exactly where it cuts."""
     if options.mean.startswith("goodman"):
-        counted = goodman(counted, options.tensile_strength or 0, options.stress_per_load, options.mean == "goodman-absolute")
+        counted = goodman(
+            counted, options.tensile_strength or 0, options.stress_per_load, options.mean == "goodman-absolute"
+        )
     gate = options.gate * float(counted.amplitude.max())
     kept, dropped = counted.where(counted.amplitude >= gate), counted.where(counted.amplitude < gate)
     damage, whole = options.damage(dropped.amplitude, dropped.count), options.damage(counted.amplitude, counted.count)
-    return kept, gate, {"amplitude": gate, "cycle_share": dropped.cycles / counted.cycles, "damage": damage, "damage_share": damage / whole if whole else 0.0}
+    return (
+        kept,
+        gate,
+        {
+            "amplitude": gate,
+            "cycle_share": dropped.cycles / counted.cycles,
+            "damage": damage,
+            "damage_share": damage / whole if whole else 0.0,
+        },
+    )
 
 
 def _fits(sample: CycleSample, gate: float, options: SpectrumOptions) -> tuple[list[Fit], str]:
     if options.model == "measured":
         return [], ""
-    fits, reason = ranked(sample, gate, options.slope) if options.model == "auto" else ([judged(options.model, sample, gate, options.slope)], "")
+    fits, reason = (
+        ranked(sample, gate, options.slope)
+        if options.model == "auto"
+        else ([judged(options.model, sample, gate, options.slope)], "")
+    )
     best, model = fits[0], fits[0].distribution.model
     if sample.cycles < _SMALL_SAMPLE:
-        warn(f"{sample.cycles:.0f} cycles are too small a sample for a trustworthy tail; measure {_SMALL_SAMPLE} or more")
+        warn(
+            f"{sample.cycles:.0f} cycles are too small a sample for a trustworthy tail; measure {_SMALL_SAMPLE} or more"
+        )
     if best.misses_tail:
-        warn(f"the model '{model}' misses the tail: it expects {best.tail_ratio:.2g} times the largest cycles that were measured; try --model auto, or a higher --gate")
+        warn(
+            f"the model '{model}' misses the tail: it expects {best.tail_ratio:.2g} times the largest cycles that were measured; try --model auto, or a higher --gate"
+        )
     elif best.faults:
         warn(f"the model '{model}' fits poorly ({', '.join(best.faults)}); try --model auto, or another --gate")
     return fits, reason
@@ -77,18 +108,26 @@ def _fits(sample: CycleSample, gate: float, options: SpectrumOptions) -> tuple[l
 
 def _repeated(sample: CycleSample, factor: float, options: SpectrumOptions) -> CycleSample:
     if factor > 1:
-        warn("the measured cycles are only repeated, so the extreme does not grow with the length; a fitted --model extrapolates it")
+        warn(
+            "the measured cycles are only repeated, so the extreme does not grow with the length; a fitted --model extrapolates it"
+        )
     if options.cap and options.cap < sample.amplitude.max():
-        warn(f"--cap {options.cap:g} lies under the measured amplitude of {sample.amplitude.max():.5g}, so measured cycles are cut down")
+        warn(
+            f"--cap {options.cap:g} lies under the measured amplitude of {sample.amplitude.max():.5g}, so measured cycles are cut down"
+        )
     return replace(sample, amplitude=np.minimum(sample.amplitude, options.cap or np.inf), count=sample.count * factor)
 
 
-def _modelled(distribution: Distribution, cycles: float, sample: CycleSample, options: SpectrumOptions, holds_sample: bool) -> CycleSample:
+def _modelled(
+    distribution: Distribution, cycles: float, sample: CycleSample, options: SpectrumOptions, holds_sample: bool
+) -> CycleSample:
     """The model's cycles. Their means follow the measured ones of like amplitude, or the model's normal distribution."""
     extreme = distribution.extreme(options.probability or 1 / max(cycles, 2))
     if holds_sample and extreme < sample.amplitude.max():
         if cycles > 1.001 * sample.cycles or options.probability:
-            warn(f"the model's extreme, {extreme:.5g}, lies under the measured {sample.amplitude.max():.5g}, which is used instead")
+            warn(
+                f"the model's extreme, {extreme:.5g}, lies under the measured {sample.amplitude.max():.5g}, which is used instead"
+            )
         extreme = float(sample.amplitude.max())
     extreme = min(extreme, options.cap or np.inf)
     if extreme <= distribution.gate:
@@ -97,8 +136,16 @@ def _modelled(distribution: Distribution, cycles: float, sample: CycleSample, op
     amplitude, count = distribution.spectrum(cycles, extreme, edges)
     mean = np.full(len(amplitude), distribution.parameters.get("mean", 0.0))
     if "mean" not in distribution.parameters:
-        cell = np.unique(class_of(sample.amplitude, class_edges("even", 0, sample.amplitude.max())), return_inverse=True)[1]
-        mean = np.interp(amplitude, *(np.bincount(cell, sample.count * x) / np.bincount(cell, sample.count) for x in (sample.amplitude, sample.mean)))
+        cell = np.unique(
+            class_of(sample.amplitude, class_edges("even", 0, sample.amplitude.max())), return_inverse=True
+        )[1]
+        mean = np.interp(
+            amplitude,
+            *(
+                np.bincount(cell, sample.count * x) / np.bincount(cell, sample.count)
+                for x in (sample.amplitude, sample.mean)
+            ),
+        )
     return replace(sample, amplitude=amplitude, mean=mean, count=count).where(count > 0)
 
 
@@ -108,13 +155,36 @@ def _from_parameters(options: SpectrumOptions, name: str, unit: str) -> Spectrum
     distribution = from_parameters(options.model, options.parameters or {})
     if options.gate or options.quantile or options.mean.startswith("goodman"):
         raise InputError("--gate, --quantile and Goodman's rule act on counted cycles; leave them out with --parameter")
-    extrapolated = _modelled(distribution, options.cycles, CycleSample.of(1.0, name=name, unit=unit), options, holds_sample=False)
-    return _finished(options, extrapolated, distribution, None, counted=None, omitted={}, fits=[], reason="", independence=None, factor=None, km=options.km)
+    extrapolated = _modelled(
+        distribution, options.cycles, CycleSample.of(1.0, name=name, unit=unit), options, holds_sample=False
+    )
+    return _finished(
+        options,
+        extrapolated,
+        distribution,
+        None,
+        counted=None,
+        omitted={},
+        fits=[],
+        reason="",
+        independence=None,
+        factor=None,
+        km=options.km,
+    )
 
 
-def _finished(options: SpectrumOptions, extrapolated: CycleSample, model: Distribution | None, sample: CycleSample | None, **findings: Any) -> Spectrum:
+def _finished(
+    options: SpectrumOptions,
+    extrapolated: CycleSample,
+    model: Distribution | None,
+    sample: CycleSample | None,
+    **findings: Any,
+) -> Spectrum:
     if options.mean == "none":
-        extrapolated = replace(extrapolated, mean=np.full(len(extrapolated.mean), np.average(extrapolated.mean, weights=extrapolated.count)))
+        extrapolated = replace(
+            extrapolated,
+            mean=np.full(len(extrapolated.mean), np.average(extrapolated.mean, weights=extrapolated.count)),
+        )
     extreme, source = float(extrapolated.amplitude.max()), options.damage(extrapolated.amplitude, extrapolated.count)
 
     def program(scheme: str | int, label: str) -> Levels:
@@ -125,20 +195,40 @@ def _finished(options: SpectrumOptions, extrapolated: CycleSample, model: Distri
 
     schemes = [
         {"scheme": scheme, "classes": len(class_edges(scheme, extrapolated.cycles, extreme)) - 1}
-        | {label.replace("-", "_"): error(program(scheme, label)) for label in ("upper-edge", "centre", "damage-equivalent")}
+        | {
+            label.replace("-", "_"): error(program(scheme, label))
+            for label in ("upper-edge", "centre", "damage-equivalent")
+        }
         for scheme in SCHEMES
     ]
     table = _joint_table(extrapolated, model, sample, options)
-    as_published = options.label == "upper-edge" and options.mean == "variable" and options.model == "weibull-normal" and options.classes in ("conover", "even")
+    as_published = (
+        options.label == "upper-edge"
+        and options.mean == "variable"
+        and options.model == "weibull-normal"
+        and options.classes in ("conover", "even")
+    )
     levels = table.variable_mean_levels() if as_published else program(options.classes, options.label)
     if not source:
         warn("no cycle reaches the S-N curve's knee, so the original Miner rule finds no damage")
     elif options.label == "damage-equivalent" and abs(error(levels)) > _DAMAGE_TOLERANCE:
-        warn(f"whole cycles with the extreme among them miss the damage by {error(levels):+.1%}; use more --cycles or more --classes")
-    return Spectrum(options=options, sample=sample, extrapolated=extrapolated, levels=levels, table=table, schemes=schemes, **findings)
+        warn(
+            f"whole cycles with the extreme among them miss the damage by {error(levels):+.1%}; use more --cycles or more --classes"
+        )
+    return Spectrum(
+        options=options,
+        sample=sample,
+        extrapolated=extrapolated,
+        levels=levels,
+        table=table,
+        schemes=schemes,
+        **findings,
+    )
 
 
-def _joint_table(extrapolated: CycleSample, model: Distribution | None, sample: CycleSample | None, options: SpectrumOptions) -> JointTable:
+def _joint_table(
+    extrapolated: CycleSample, model: Distribution | None, sample: CycleSample | None, options: SpectrumOptions
+) -> JointTable:
     from scipy.special import ndtr, ndtri
 
     cycles, given = extrapolated.cycles, None if options.mean_edges is None else np.array(options.mean_edges, float)
@@ -152,11 +242,17 @@ def _joint_table(extrapolated: CycleSample, model: Distribution | None, sample: 
         counts = np.outer(shares, np.bincount(cell, extrapolated.count, len(edges) - 1))
     else:
         means = sample or extrapolated
-        mean_edges = np.linspace(means.mean.min(), means.mean.max(), _MEAN_CLASSES + 1 if np.ptp(means.mean) else 2) if given is None else given
+        mean_edges = (
+            np.linspace(means.mean.min(), means.mean.max(), _MEAN_CLASSES + 1 if np.ptp(means.mean) else 2)
+            if given is None
+            else given
+        )
         shares = _shares_by_mean(means, edges, mean_edges)
         counts = shares * np.bincount(cell, extrapolated.count, len(edges) - 1)
     if given is not None and counts.sum() < 0.999 * cycles:
-        warn(f"{1 - counts.sum() / cycles:.1%} of the cycles have a mean outside --mean-edges and are missing from the table by mean and amplitude")
+        warn(
+            f"{1 - counts.sum() / cycles:.1%} of the cycles have a mean outside --mean-edges and are missing from the table by mean and amplitude"
+        )
     return JointTable(edges, mean_edges, np.rint(counts).astype(np.int64))
 
 
@@ -169,7 +265,9 @@ def _shares_by_mean(sample: CycleSample, edges: Array, mean_edges: Array) -> Arr
     return counts[:, like] / totals[like]
 
 
-def route_quality(sections: Sequence[CycleSample], km: Sequence[float], options: SpectrumOptions | None = None) -> list[dict[str, Any]]:
+def route_quality(
+    sections: Sequence[CycleSample], km: Sequence[float], options: SpectrumOptions | None = None
+) -> list[dict[str, Any]]:
     """Inflection stress and damage per km of each section. Among like tracks, the better has the lower inflection."""
     options, rows = options or SpectrumOptions(), []
     if len(km) != len(sections) or not sections or not all(0 < distance < np.inf for distance in km):
@@ -189,6 +287,19 @@ def route_quality(sections: Sequence[CycleSample], km: Sequence[float], options:
 
 def route_table(rows: list[dict[str, Any]], options: SpectrumOptions, residue: str) -> Table:
     unit, kind = rows[0]["unit"], "Miner damage" if options.curve else "Pseudo-damage"
-    columns = [Column("name", "Section"), Column("km", "Length", "km"), Column("cycles", "Cycles"), Column("max_amplitude", "Largest amplitude", unit)]
-    columns += [Column("inflection_amplitude", "Inflection amplitude", unit), Column("r2", "R²", style=".4f"), Column("damage_per_km", f"{kind} per km", style=".4e")]
-    return Table(f"Route sections: slope {options.slope:.4g}, residue {residue}", columns + [Column("life_km", "Life", "km")] * bool(options.curve), rows)
+    columns = [
+        Column("name", "Section"),
+        Column("km", "Length", "km"),
+        Column("cycles", "Cycles"),
+        Column("max_amplitude", "Largest amplitude", unit),
+    ]
+    columns += [
+        Column("inflection_amplitude", "Inflection amplitude", unit),
+        Column("r2", "R²", style=".4f"),
+        Column("damage_per_km", f"{kind} per km", style=".4e"),
+    ]
+    return Table(
+        f"Route sections: slope {options.slope:.4g}, residue {residue}",
+        columns + [Column("life_km", "Life", "km")] * bool(options.curve),
+        rows,
+    )

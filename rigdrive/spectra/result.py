@@ -44,7 +44,10 @@ class Spectrum:
     def validation(self) -> dict[str, Any]:
         """The program against its spectrum, and against the measurement repeated to the same length."""
         damage = self.options.damage
-        program, source = damage(self.levels.amplitude, self.levels.cycles), damage(self.extrapolated.amplitude, self.extrapolated.count)
+        program, source = (
+            damage(self.levels.amplitude, self.levels.cycles),
+            damage(self.extrapolated.amplitude, self.extrapolated.count),
+        )
         measured = None
         if self.sample and self.factor:
             measured = self.factor * (damage(self.sample.amplitude, self.sample.count) + self.omitted["damage"])
@@ -66,7 +69,13 @@ class Spectrum:
     def level_rows(self) -> list[dict[str, Any]]:
         levels = self.levels
         damage = [self.options.damage(*level) for level in zip(levels.amplitude, levels.cycles, strict=True)]
-        return records(level=range(1, len(damage) + 1), amplitude=levels.amplitude, mean=levels.mean, cycles=levels.cycles, damage_share=ratio(damage, sum(damage)))
+        return records(
+            level=range(1, len(damage) + 1),
+            amplitude=levels.amplitude,
+            mean=levels.mean,
+            cycles=levels.cycles,
+            damage_share=ratio(damage, sum(damage)),
+        )
 
     def to_dict(self) -> dict[str, Any]:
         spectrum = self.extrapolated
@@ -81,32 +90,103 @@ class Spectrum:
 
     def program_table(self) -> Table:
         unit = self.extrapolated.unit
-        columns = [Column("level", "Level"), Column("amplitude", "Amplitude", unit, ".5g"), Column("mean", "Mean", unit, ".5g"), Column("cycles", "Cycles")]
+        columns = [
+            Column("level", "Level"),
+            Column("amplitude", "Amplitude", unit, ".5g"),
+            Column("mean", "Mean", unit, ".5g"),
+            Column("cycles", "Cycles"),
+        ]
         title = f"Block program for {self.extrapolated.name}: {self.options.label} levels, slope {self.options.slope:.4g}, residue {self.extrapolated.residue or 'as given'}"
         return Table(title, [*columns, percent("damage_share", "Share of damage")], self.level_rows())
 
     def tables(self) -> list[Table]:
         tables, check, unit = [self.program_table()], self.validation(), self.extrapolated.unit
-        rows = [{"name": name, "damage": check[f"{name}_damage"], **(check.get(f"{name}_life") or {})} for name in ("program", "spectrum", "measurement")]
-        columns = [Column("name", "Of the"), Column("damage", "Miner damage" if self.options.curve else "Pseudo-damage", style=".4e")]
+        rows = [
+            {"name": name, "damage": check[f"{name}_damage"], **(check.get(f"{name}_life") or {})}
+            for name in ("program", "spectrum", "measurement")
+        ]
+        columns = [
+            Column("name", "Of the"),
+            Column("damage", "Miner damage" if self.options.curve else "Pseudo-damage", style=".4e"),
+        ]
         lives = {"life_repeats": "Life in programs", "damage_per_km": "Damage per km", "life_km": "Life in km"}
-        tables.append(Table("Damage at the program's length", columns + [Column(key, title) for key, title in lives.items() if key in rows[0]], rows))
+        tables.append(
+            Table(
+                "Damage at the program's length",
+                columns + [Column(key, title) for key, title in lives.items() if key in rows[0]],
+                rows,
+            )
+        )
         if self.options.gate and self.sample:
-            columns = [Column("amplitude", "Under an amplitude of", unit), percent("cycle_share", "Cycles dropped"), percent("damage_share", "Damage dropped", ".3f")]
+            columns = [
+                Column("amplitude", "Under an amplitude of", unit),
+                percent("cycle_share", "Cycles dropped"),
+                percent("damage_share", "Damage dropped", ".3f"),
+            ]
             tables.append(Table("Small-load omission", columns, [self.omitted]))
         if self.fits:
-            rows = [fit.to_dict() | {"parameters": ", ".join(f"{k} {v:.4g}" for k, v in fit.distribution.parameters.items())} for fit in self.fits]
-            columns = [Column("model", "Model"), Column("rmse", "RMSE", f"1/({unit})" if unit else "", ".3g"), Column("r2", "R²", style=".4f"), Column("ks", "KS", style=".4f")]
-            tables.append(Table("Fits", [*columns, percent("damage_error", "Damage error", "+.2f"), Column("verdict", "Verdict"), Column("parameters", "Parameters")], rows))
+            rows = [
+                fit.to_dict()
+                | {"parameters": ", ".join(f"{k} {v:.4g}" for k, v in fit.distribution.parameters.items())}
+                for fit in self.fits
+            ]
+            columns = [
+                Column("model", "Model"),
+                Column("rmse", "RMSE", f"1/({unit})" if unit else "", ".3g"),
+                Column("r2", "R²", style=".4f"),
+                Column("ks", "KS", style=".4f"),
+            ]
+            tables.append(
+                Table(
+                    "Fits",
+                    [
+                        *columns,
+                        percent("damage_error", "Damage error", "+.2f"),
+                        Column("verdict", "Verdict"),
+                        Column("parameters", "Parameters"),
+                    ],
+                    rows,
+                )
+            )
         if self.independence:
-            titles = {"chi_square": "Chi-square", "degrees_of_freedom": "Degrees of freedom", "bound": "5 % bound", "independent": "Independent"}
-            tables.append(Table("Independence of amplitude and mean", [Column(*item) for item in titles.items()], [self.independence]))
-        errors = [percent(key, title, "+.2f") for key, title in (("upper_edge", "Upper edge"), ("centre", "Centre"), ("damage_equivalent", "Damage-equivalent"))]
-        tables.append(Table("Damage error by class scheme and label", [Column("scheme", "Scheme"), Column("classes", "Classes"), *errors], self.schemes))
+            titles = {
+                "chi_square": "Chi-square",
+                "degrees_of_freedom": "Degrees of freedom",
+                "bound": "5 % bound",
+                "independent": "Independent",
+            }
+            tables.append(
+                Table(
+                    "Independence of amplitude and mean",
+                    [Column(*item) for item in titles.items()],
+                    [self.independence],
+                )
+            )
+        errors = [
+            percent(key, title, "+.2f")
+            for key, title in (
+                ("upper_edge", "Upper edge"),
+                ("centre", "Centre"),
+                ("damage_equivalent", "Damage-equivalent"),
+            )
+        ]
+        tables.append(
+            Table(
+                "Damage error by class scheme and label",
+                [Column("scheme", "Scheme"), Column("classes", "Classes"), *errors],
+                self.schemes,
+            )
+        )
         return [*tables, self._joint_table()] if len(self.table.counts) > 1 else tables
 
     def _joint_table(self) -> Table:
         unit, table = self.extrapolated.unit, self.table
-        columns = [Column("mean", "Mean up to", unit), *(Column(str(n), f"{edge:.4g}") for n, edge in enumerate(table.amplitude_edges[1:]))]
-        rows = [{"mean": edge, **{str(n): count for n, count in enumerate(row)}} for edge, row in zip(table.mean_edges[1:], table.counts, strict=True)]
+        columns = [
+            Column("mean", "Mean up to", unit),
+            *(Column(str(n), f"{edge:.4g}") for n, edge in enumerate(table.amplitude_edges[1:])),
+        ]
+        rows = [
+            {"mean": edge, **{str(n): count for n, count in enumerate(row)}}
+            for edge, row in zip(table.mean_edges[1:], table.counts, strict=True)
+        ]
         return Table(f"Cycles by mean and by amplitude up to the column's value{unit and f' [{unit}]'}", columns, rows)

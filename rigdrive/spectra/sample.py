@@ -28,11 +28,15 @@ class CycleSample:
     provenance: Provenance = ()
 
     @classmethod
-    def of(cls, amplitude: ArrayLike, count: ArrayLike = 1.0, mean: ArrayLike = 0.0, name: str = "load", unit: str = "") -> "CycleSample":
+    def of(
+        cls, amplitude: ArrayLike, count: ArrayLike = 1.0, mean: ArrayLike = 0.0, name: str = "load", unit: str = ""
+    ) -> "CycleSample":
         """From a table. Rows without cycles or without an amplitude drop out."""
         amplitudes, counts, means = (np.ravel(a).astype(float) for a in np.broadcast_arrays(amplitude, count, mean))
         if not np.isfinite([amplitudes, counts, means]).all() or (amplitudes < 0).any() or (counts < 0).any():
-            raise InputError("amplitudes, means and counts must be numbers, and only a mean may be negative; mend the table")
+            raise InputError(
+                "amplitudes, means and counts must be numbers, and only a mean may be negative; mend the table"
+            )
         used = (amplitudes > 0) & (counts > 0)
         if not used.any():
             raise InputError(f"channel '{name}' has no cycles; choose one that varies")
@@ -73,12 +77,23 @@ def only_channel(names: Sequence[str], channel: str | None) -> str:
 def in_one_unit(runs: Sequence[CycleSample]) -> list[CycleSample]:
     first = runs[0]
     factors = (match_channels([first.name], [run.unit], [first.name], [first.unit], run.source)[1][0] for run in runs)
-    return [replace(run, amplitude=run.amplitude * f, mean=run.mean * f, unit=first.unit) for run, f in zip(runs, factors, strict=True)]
+    return [
+        replace(run, amplitude=run.amplitude * f, mean=run.mean * f, unit=first.unit)
+        for run, f in zip(runs, factors, strict=True)
+    ]
 
 
 def pooled(runs: Sequence[CycleSample]) -> CycleSample:
-    amplitude, mean, count = (np.concatenate([getattr(run, key) for run in runs]) for key in ("amplitude", "mean", "count"))
-    return replace(runs[0], amplitude=amplitude, mean=mean, count=count, provenance=joint_provenance(*(run.provenance for run in runs)))
+    amplitude, mean, count = (
+        np.concatenate([getattr(run, key) for run in runs]) for key in ("amplitude", "mean", "count")
+    )
+    return replace(
+        runs[0],
+        amplitude=amplitude,
+        mean=mean,
+        count=count,
+        provenance=joint_provenance(*(run.provenance for run in runs)),
+    )
 
 
 def weibull_quantile(mean: Array, deviation: Array, quantile: float) -> Array:
@@ -94,14 +109,20 @@ def weibull_quantile(mean: Array, deviation: Array, quantile: float) -> Array:
 def quantile_run(runs: Sequence[CycleSample], quantile: float) -> CycleSample:
     """One run in which every rainflow cell holds its quantile over the runs. Cycles keep their exact amplitudes."""
     if len(runs) < 3:
-        raise InputError(f"a quantile needs three or more runs of the same route, not {len(runs)}; add runs, or leave out --quantile")
+        raise InputError(
+            f"a quantile needs three or more runs of the same route, not {len(runs)}; add runs, or leave out --quantile"
+        )
     everything = pooled(runs)
     rows = np.linspace(0, everything.amplitude.max(), _QUANTILE_CLASSES + 1)
     columns = np.linspace(everything.mean.min(), everything.mean.max(), _QUANTILE_CLASSES + 1)
     cells = [class_of(run.amplitude, rows) * _QUANTILE_CLASSES + class_of(run.mean, columns) for run in runs]
-    counts = np.array([np.bincount(cell, run.count, _QUANTILE_CLASSES**2) for cell, run in zip(cells, runs, strict=True)])
+    counts = np.array(
+        [np.bincount(cell, run.count, _QUANTILE_CLASSES**2) for cell, run in zip(cells, runs, strict=True)]
+    )
     wanted = weibull_quantile(counts.mean(axis=0), counts.std(axis=0, ddof=1), quantile)
-    return replace(everything, count=everything.count * (wanted / np.maximum(counts.sum(axis=0), 1e-300))[np.concatenate(cells)])
+    return replace(
+        everything, count=everything.count * (wanted / np.maximum(counts.sum(axis=0), 1e-300))[np.concatenate(cells)]
+    )
 
 
 def goodman(sample: CycleSample, tensile_strength: float, stress_per_load: float, absolute: bool) -> CycleSample:
@@ -112,4 +133,6 @@ def goodman(sample: CycleSample, tensile_strength: float, stress_per_load: float
             f"channel '{sample.name}' has a mean stress of {stress.max():.5g}, at or above the tensile strength of "
             f"{tensile_strength:g}; check --tensile-strength and --stress-per-load"
         )
-    return replace(sample, amplitude=sample.amplitude / (1 - stress / tensile_strength), mean=np.zeros_like(sample.mean))
+    return replace(
+        sample, amplitude=sample.amplitude / (1 - stress / tensile_strength), mean=np.zeros_like(sample.mean)
+    )

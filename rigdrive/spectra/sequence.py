@@ -14,7 +14,9 @@ ORDERS = ("low-high-low", "ascending", "descending", "random")
 _MOST_SAMPLES = 1 << 28
 
 
-def block_sequence(levels: Levels, order: str = "low-high-low", repeats: int = 10, seed: int = 0) -> list[dict[str, Any]]:
+def block_sequence(
+    levels: Levels, order: str = "low-high-low", repeats: int = 10, seed: int = 0
+) -> list[dict[str, Any]]:
     """The program as `repeats` blocks that add up to its table. Levels with few cycles are spread among the blocks."""
     require_choice("the order", order, ORDERS)
     require_between("--repeats", repeats, 1, 100_000)
@@ -22,12 +24,19 @@ def block_sequence(levels: Levels, order: str = "low-high-low", repeats: int = 1
     generator, rising, rows = np.random.default_rng(seed), range(len(levels.cycles)), []
     totals = levels.cycles.tolist()
     for block in range(repeats):
-        counts = [((block + 1) * total + repeats // 2) // repeats - (block * total + repeats // 2) // repeats for total in totals]
+        counts = [
+            ((block + 1) * total + repeats // 2) // repeats - (block * total + repeats // 2) // repeats
+            for total in totals
+        ]
         if order == "low-high-low":
             steps = [(n, counts[n] // 2) for n in rising[:-1]] + [(rising[-1], counts[-1])]
             steps += [(n, counts[n] - counts[n] // 2) for n in reversed(rising[:-1])]
         else:
-            places = generator.permutation(rising).tolist() if order == "random" else rising[:: 1 if order == "ascending" else -1]
+            places = (
+                generator.permutation(rising).tolist()
+                if order == "random"
+                else rising[:: 1 if order == "ascending" else -1]
+            )
             steps = [(n, counts[n]) for n in places]
         rows += [
             {"block": block + 1, "level": n + 1, "amplitude": float(levels.amplitude[n]), "mean": float(levels.mean[n]), "cycles": cycles}
@@ -37,7 +46,12 @@ def block_sequence(levels: Levels, order: str = "low-high-low", repeats: int = 1
 
 
 def sequence_table(rows: list[dict[str, Any]], unit: str) -> Table:
-    columns = [Column("block", "Block"), Column("level", "Level"), Column("amplitude", "Amplitude", unit), Column("mean", "Mean", unit)]
+    columns = [
+        Column("block", "Block"),
+        Column("level", "Level"),
+        Column("amplitude", "Amplitude", unit),
+        Column("mean", "Mean", unit),
+    ]
     return Table("Sequence", [*columns, Column("cycles", "Cycles")], rows)
 
 
@@ -54,7 +68,9 @@ def sine_blocks(rows: Sequence[dict[str, Any]], sample_rate: float, frequency_fo
 
     samples = sum(row["cycles"] * sample_rate / frequency_for(row["amplitude"]) for row in rows)
     if samples > _MOST_SAMPLES:
-        raise InputError(f"the history would last {samples / sample_rate / 3600:.0f} h; write one of many --repeats with --block, or drop small cycles with --gate")
+        raise InputError(
+            f"the history would last {samples / sample_rate / 3600:.0f} h; write one of many --repeats with --block, or drop small cycles with --gate"
+        )
     rest = min(rows, key=lambda row: row["amplitude"])["mean"]
     pieces = [np.array([rest])]
     for row in rows:

@@ -1,0 +1,133 @@
+"""Plays and lengths, by the independent referee where it is at hand. Each test prints its figures."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import belgian_job, fsm_pairs, referee, shared
+
+import rigdrive
+from rigdrive.jobs.demo import wheel_loads
+
+pytestmark = pytest.mark.filterwarnings("ignore::rigdrive.errors.RigdriveWarning")
+
+
+def identified(profile):
+    noise = rigdrive.make_noise(profile)
+    return rigdrive.identify([(noise, rigdrive.play(noise, profile))], profile)
+
+
+CASES = [(0.6, seed, [], {5: 0.05, 10: 0.015}) for seed in range(3)] + [
+    (1.0, seed, [], {10: 0.04, 25: 0.015}) for seed in range(3)
+]
+CASES += [(0.6, 0, ["--corners", 4], {10: 0.015})] + [
+    (0.7, seed, ["--untriggered", "--specimen", seed], {10: 0.025}) for seed in (3, 4, 5)
+]
+
+
+@pytest.mark.parametrize("level, seed, more, goals", CASES)
+def test_iteration_on_the_referee(tmp_path, level, seed, more, goals):
+    case = referee("make", tmp_path / "case", "--level", level, "--seed", seed, *more)
+    profile, target = rigdrive.load_profile(case["profile"]), rigdrive.read(case["target"])
+    iteration = rigdrive.Iteration.start(
+        tmp_path / "loop", target, identified(profile), profile, rigdrive.IterationOptions(tolerance=0)
+    )
+    errors = {}
+    for plays in goals:
+        status = iteration.run(plays - len(iteration.status().plays))
+        iteration.export(tmp_path / "final.drv", force=True)
+        score = referee("score-drive", case["target"], tmp_path / "final.drv", *more[1:] * ("--specimen" in more))
+        errors[plays] = score["worst_rms_error"]
+    wanted = target.data - target.data.mean(axis=1, keepdims=True)
+    responses = [iteration.response(play["number"]).data for play in status.plays]
+    overshoot = max(
+        (np.maximum(r.max(1) - wanted.max(1), wanted.min(1) - r.min(1)) / np.ptp(wanted, axis=1)).max()
+        for r in responses
+    )
+    print(
+        f"\nlevel {level} seed {seed} {more}: {errors}, damage {min(score['damage_ratio'])} to {max(score['damage_ratio'])}, overshoot {overshoot:.2f}"
+    )
+    assert all(errors[plays] <= goal for plays, goal in goals.items()) and overshoot <= 0.25
+
+
+@pytest.mark.parametrize("rig", ["axle-5", "axle-6", "axle-two-corner", "four-poster", "six-poster"])
+def test_adaptive_law_beside_fixed_gains(tmp_path, rig):
+    profile = rigdrive.load_profile(rig)
+    loads = np.vstack([wheel_loads(60, seed, profile.sample_rate).data for seed in (1, 2)])[: len(profile.response)]
+    if "poster" in rig:
+        loads = np.gradient(loads, axis=1) / np.gradient(loads, axis=1).std(axis=1, keepdims=True)
+    elif rig == "axle-6":
+        loads[5] *= 0.3
+    target, frf, errors = (
+        rigdrive.TimeHistory(loads, profile.sample_rate, profile.response_names, profile.response_units),
+        identified(profile),
+        {},
+    )
+    for gain in (None, 0.3, 0.5, 0.7, 1.0):
+        options = rigdrive.IterationOptions(method="fixed-gain" if gain else "adaptive", gain=gain, tolerance=0)
+        errors[gain] = (
+            rigdrive.Iteration.start(tmp_path / f"{gain}", target, frf, profile, options)
+            .run(10)
+            .best["worst_rms_error"]
+        )
+    print(f"\n{rig}: " + ", ".join(f"{gain or 'adaptive'} {error:.2%}" for gain, error in errors.items()))
+    assert errors[None] == min(errors.values())
+
+
+def test_belgian_block_job(tmp_path):
+    status = rigdrive.run_job(belgian_job(tmp_path)).iterations["Belgian block"].status()
+    print(f"\nBelgian block: {status.verdict()}")
+    assert status.best["worst_rms_error"] < 0.1
+
+
+def test_measured_mirror():
+    frf = rigdrive.identify(fsm_pairs("train"))
+    errors = np.array(
+        [(frf.predict(u, periodic=True).data - y.data).std(axis=1) / y.data.std(axis=1) for u, y in fsm_pairs("test")]
+    )
+    print(f"\nfsm, worst test record by channel: {errors.max(axis=0).round(4)}")
+    assert errors.max() < 0.05
+
+
+@pytest.mark.parametrize(
+    "seed, lengths", [(0, (0.39, 0.5)), (1, (0.26, 0.37)), (2, (0.22, 0.31)), (None, (0.72, 0.86))]
+)
+def test_editing_on_the_referee(tmp_path, seed, lengths):
+    path = (
+        shared("data/ncode_belgian_6acc.rsp") if seed is None else referee("make", tmp_path, "--seed", seed)["target"]
+    )
+    for method, retain, length in (("rp", 0.95, lengths[0]), ("rp", 0.99, lengths[1]), ("rainflow", 0.95, None)):
+        edit = rigdrive.accelerate(rigdrive.read(path), rigdrive.EditOptions(method=method, retain=retain))
+        rigdrive.write(edit.history, tmp_path / "short.rsp", force=True)
+        score = referee("score-edit", path, tmp_path / "short.rsp", "--seed", 7)
+        print(
+            f"\nseed {seed} {method} {retain}: {list(score.values())}, own search {edit.comparison.directions.lowest.damage_ratio:.4f}",
+            end="",
+        )
+        if length:
+            assert score["length_ratio"] <= length and score["damage_kept_worst_direction"] >= retain - 0.002
+            assert (
+                score["octave_shape_db"] <= 2
+                and score["extreme_error_over_range"] == 0
+                and score["steepest_step_ratio"] <= 1.1
+            )
+
+
+@pytest.mark.parametrize("name", ["ncode_belgian_6acc.rsp", "wafo_truck_load.mat"])
+def test_a_tenth_against_the_whole(name):
+    whole = rigdrive.read(shared(f"data/{name}"))
+    counted = rigdrive.CycleSample.from_history(whole, whole.names[0])
+    for model in ("measured", "auto"):
+        ratios = []
+        for part in np.array_split(whole.data, 10, axis=1):
+            tenth = rigdrive.CycleSample.from_history(replace(whole, data=part), whole.names[0])
+            levels = rigdrive.make_spectrum([tenth], rigdrive.SpectrumOptions(model=model, factor=10)).levels
+            damage = rigdrive.pseudo_damage(levels.amplitude, levels.cycles) / rigdrive.pseudo_damage(
+                counted.amplitude, counted.count
+            )
+            ratios.append((damage, levels.amplitude[-1] / counted.amplitude.max()))
+        print(
+            f"\n{name} {model}: damage and extreme, lowest, median, highest {np.quantile(ratios, [0, 0.5, 1], axis=0).T.round(2).tolist()}",
+            end="",
+        )
+        assert np.isfinite(ratios).all()

@@ -1,0 +1,81 @@
+"""What the tests and the benchmarks share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import rigdrive
+
+ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "fixtures"
+SHARED = ROOT.parent / "shared"
+COMMAND = [sys.executable, "-m", "rigdrive"]
+BELGIAN_CHANNELS = [
+    f"WFT{1 + (wheel[1] != 'F')}@{wheel}_Z_Acceler.RN_1={wheel}_az" for wheel in ("LF", "RF", "LM", "RM", "LR", "RR")
+]
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"the shared folder beside the checkout has no {name}")
+    return SHARED / name
+
+
+def referee(*arguments):
+    command = [sys.executable, shared("referee/referee.py"), *map(str, arguments)]
+    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+
+
+def smooth_noise(channels=2, samples=4000, seed=0, cutoff=0.15):
+    white = np.random.default_rng(seed).standard_normal((channels, samples))
+    return signal.sosfilt(signal.butter(4, cutoff, output="sos"), white)
+
+
+def history(data, rate=100.0, names=None, units=None):
+    data = np.atleast_2d(data)
+    return rigdrive.TimeHistory(data, rate, names or [f"c{n}" for n in range(len(data))], units or ["N"] * len(data))
+
+
+def looped_damage(values, slope=5):
+    """By pyLife: the signal from its maximum round to its maximum closes all its cycles."""
+    from pylife.stress import rainflow
+
+    loop = np.roll(values, -int(np.argmax(values)))
+    detector = rainflow.FourPointDetector(recorder=rainflow.LoopValueRecorder()).process(np.append(loop, loop[0]))
+    ranges = np.abs(np.subtract(detector.recorder.values_from, detector.recorder.values_to))
+    return np.sum((ranges / 2) ** slope) + np.sum((np.abs(np.diff(detector.residuals)) / 2) ** slope) / 2
+
+
+def segmented_sample(seed, count=1_000_000):
+    """Amplitudes from the published segmented Weibull set whose inflection is 0.925, drawn branch by branch."""
+    generator = np.random.default_rng(seed)
+    lower = np.r_[0.685 * generator.weibull(0.470, count), 0.055 * generator.weibull(0.995, count)]
+    upper = 0.753 * generator.weibull(0.685, count) - 0.334
+    return generator.permutation(np.r_[lower[lower < 0.925], upper[upper >= 0.925]])[:count]
+
+
+def fsm_pairs(part):
+    drives, responses = (np.load(shared(f"data/fsm_{side}_300mV_{part}.npy")) for side in "uy")
+    return [
+        tuple(
+            history(
+                np.vstack(list(data[:, :, run].transpose(2, 0, 1))).T, 6400, [f"{side}{n}" for n in range(3)], ["V"] * 3
+            )
+            for side, data in zip("uy", (drives, responses), strict=True)
+        )
+        for run in range(drives.shape[2])
+    ]
+
+
+def belgian_job(folder):
+    job = folder / "belgian.toml"
+    job.write_text(
+        f'rig = "six-poster"\ngoal_km = 1000.0\n[[event]]\nname = "Belgian block"\nkm = 1.66\n'
+        f"field = {json.dumps(str(shared('data/ncode_belgian_6acc.rsp')))}\nread = {{ channels = {json.dumps(BELGIAN_CHANNELS)} }}\n"
+    )
+    return job
