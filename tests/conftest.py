@@ -1,0 +1,48 @@
+import json
+import os
+import warnings
+from types import SimpleNamespace
+
+# Tests run side by side, and their threads would only get in each other's way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1" if "PYTEST_XDIST_WORKER" in os.environ else str(os.cpu_count()))
+
+import pytest
+from hypothesis import settings
+
+import rigdrive
+from rigdrive.cli.main import main
+from rigdrive.jobs.demo import wheel_loads
+
+settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run a command in the test's folder, and require its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        with pytest.raises(SystemExit) as ended:
+            main([str(word) for word in arguments])
+        out, err = capsys.readouterr()
+        assert ended.value.code == status, err
+        return SimpleNamespace(out=out, err=err, json=json.loads(out) if "--json" in arguments and out else None)
+
+    return run
+
+
+@pytest.fixture
+def quietly():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rigdrive.RigdriveWarning)
+        yield
+
+
+@pytest.fixture(scope="session")
+def axle():
+    """The shipped five-axis rig, identified, with a short target."""
+    profile = rigdrive.load_profile("axle-5")
+    noise = rigdrive.make_noise(profile, seconds=60)
+    frf = rigdrive.identify([(noise, rigdrive.play(noise, profile))], profile)
+    return SimpleNamespace(profile=profile, noise=noise, frf=frf, target=wheel_loads(16, seed=3))

@@ -1,0 +1,59 @@
+import itertools
+
+import numpy as np
+import pytest
+from support import history, looped_damage, smooth_noise
+
+import rigdrive
+from rigdrive import AvailableDrive, DamageGoal, Event, LimitError, RigdriveWarning
+from rigdrive.fatigue.schedule import least_time_repeats
+
+
+def test_the_published_mileage():
+    data, ratios, names = smooth_noise(5), np.array([1.011, 1.265, 1.252, 1.271, 1.308]), ["Fx", "Fy", "Fz", "Mx", "Mz"]
+    event = Event("lap", history(data, names=names), 1.9, history(data * ratios[:, None] ** 0.2, names=names))
+    found = rigdrive.equivalent_mileage([event], goal_km=1000).to_dict()
+    assert [row["km_per_loop"] for row in found["channels"]][::4] == pytest.approx([1.921, 2.485], abs=5e-4)
+    assert (found["governing"], found["most_severe"], found["goal"]["loops"]) == ("Fx", "Mz", 521)
+    assert found["channels"][4]["km_per_loop_slope_3"] == pytest.approx(1.9 * 1.308**0.6)
+    assert found["worst_direction"]["km_per_loop"] <= 1.921 and found["goal"]["rig_hours"] == pytest.approx(521 * 40 / 3600)
+
+
+def test_a_duty_cycle_splits_editing_from_replication_and_names_dead_channels():
+    data = smooth_noise() * [[1], [0]]
+    events = [Event(name, history(data), km, history(0.9 * gain * data), history(0.9 * data), share) for name, km, share, gain in (("a", 1, 75, 1), ("b", 2, 25, 2))]
+    with pytest.warns(RigdriveWarning, match="'c1' have no damage"):
+        live, dead = rigdrive.equivalent_mileage(events).channels
+    assert (live["editing_ratio"], live["replication_ratio"], dead["km_per_loop"]) == (pytest.approx(0.9**5), pytest.approx((6 + 32) / 7), None)
+    assert live["km_per_loop"] == pytest.approx(8 * 0.9**5 * 38 / 7)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_schedule_is_that_of_brute_force(seed):
+    generator = np.random.default_rng(seed)
+    shares, seconds = generator.uniform(0.04, 0.4, (3, 3)), generator.uniform(10, 60, 3)
+    mixes = np.array(list(itertools.product(range(34), repeat=3)))
+    valid = mixes[((mixes @ shares.T >= 1) & (mixes @ shares.T <= 1.3)).all(axis=1)]
+    if len(valid):
+        assert least_time_repeats(shares, seconds, 1.3, "abc") @ seconds == pytest.approx((valid @ seconds).min())
+    else:
+        with pytest.raises(LimitError, match="'[abc]'"):
+            least_time_repeats(shares, seconds, 1.3, "abc")
+
+
+def test_a_schedule_holds_in_every_direction_and_interleaves():
+    field, source = smooth_noise(), smooth_noise(2, seed=1)
+    drives = [AvailableDrive(name, history(source * [[1], [0.3]] + sign * source[::-1] * [[0], [1]])) for name, sign in (("with", 1), ("against", -1))]
+    found = rigdrive.make_schedule(drives, DamageGoal.from_duty([Event("lap", history(field), 1)], 500), cap=20)
+    for angle in np.linspace(0, np.pi, 24):
+        direction = np.array([np.cos(angle), np.sin(angle)])
+        reached = sum(row["repeats"] * looped_damage(direction @ drive.response.data) for row, drive in zip(found.drives, drives, strict=True))
+        assert 0.999 <= reached / (500 * looped_damage(direction @ field)) <= 20
+    playlist = found.playlist(10)
+    assert [row["drive"] for row in playlist] == ["with", "against"] * 10
+    assert sum(row["repeats"] for row in playlist[::2]) == found.drives[0]["repeats"]
+
+
+def test_an_impossible_schedule_names_its_channels():
+    with pytest.raises(LimitError, match="'weak' to the goal takes 'strong' to 10 times"):
+        least_time_repeats(np.array([[0.01], [0.1]]), np.ones(1), 2, ["weak", "strong"])

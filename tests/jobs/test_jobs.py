@@ -1,0 +1,57 @@
+import re
+import shutil
+
+import numpy as np
+import pytest
+import rpc3
+from support import FIXTURES, belgian_job
+
+import rigdrive
+
+SECOND_EVENT = '\n[[event]]\nname = "../bumps"\nfield = "history.h5"\nkm = 0.1\nrepeats = 3\nread = { end = 8.0 }\n'
+
+
+@pytest.fixture
+def job(tmp_path):
+    for name in ("job.toml", "rig.toml", "history.h5"):
+        shutil.copy(FIXTURES / "v1" / name, tmp_path)
+    return tmp_path / "job.toml"
+
+
+def test_several_events_run_once_and_plays_are_never_replaced(cli, job):
+    job.write_text(job.read_text() + SECOND_EVENT)
+    first, again = cli("run", job, "--json").json, cli("run", job, "--json").json
+    assert first["skipped"] == [] and len(again["skipped"]) == 5 and again["mileage"] == first["mileage"] and first["mileage"]["field_km"] == 0.5
+    assert cli("mileage", "--duty", "results/duty.toml", "--json").json["channels"] == first["mileage"]["channels"]
+    assert cli("schedule", "results/duty.toml", "-o", "playlist.csv", "--json").json["channels"][0]["damage_ratio"] >= 1
+    job.write_text(job.read_text().replace("end = 8.0", "end = 9.0"))
+    assert "--force" in cli("run", job, status=2).err
+    assert "Iteration lap" in cli("run", job, "--force", "--json").json["skipped"]
+    assert (job.parent / "results/bumps/superseded-iteration/response_002.h5").exists()
+
+
+def test_a_manual_rig_is_told_the_next_thing_to_do(cli, job):
+    simulator = rigdrive.load_profile(FIXTURES / "v1/rig.toml")
+    (job.parent / "rig.toml").write_text(simulator.path.read_text().replace('kind = "simulator"', 'kind = "manual"'))
+    played = []
+    while action := cli("run", "job.toml", "--json").json["next_action"]:
+        drive, recording = re.match(r"Play (\S+) on the rig, and save the recording as (\S+)", action).groups()
+        rigdrive.write(rigdrive.play(rigdrive.read(drive), simulator), recording)
+        played.append(drive[-9:])
+    assert played == ["noise.drv", "e_001.drv", "e_002.drv"] and (job.parent / "results/report.html").exists()
+
+
+@pytest.mark.parametrize("old, new, message", [("passes", "plays", "'plays' is unknown"), ("[noise]", '[[condition]]\nstep = "lowpas"\n[noise]', "lowpas"), ("history.h5", "gone.h5", "gone.h5"), ('"rig.toml"', '"axle-5"', "no channel 'LF_Fx'")])
+def test_a_bad_job_stops_before_any_output(cli, job, old, new, message):
+    job.write_text(job.read_text().replace(old, new))
+    assert message in cli("run", job, status=2).err and not (job.parent / "results").exists()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_measured_belgian_block_becomes_a_drive_file(tmp_path):
+    job = belgian_job(tmp_path)
+    job.write_text(job.read_text() + "[iterate]\ntolerance = 0.1\n")
+    result = rigdrive.run_job(job)
+    path = result.drives["Belgian block"]
+    assert result.iterations["Belgian block"].status().converged and len(result.mileage.channels) == 6
+    assert np.allclose([channel.data for channel in rpc3.read(str(path), strip=False)[0]], rigdrive.read(path).data, atol=150 / 32752)
