@@ -49,7 +49,7 @@ def validated(model: type[Model], content: Any) -> Model:
 
 
 def _explained(fault: Any, content: Any) -> str:
-    places, table = [], content
+    places, table = list[str](), content
     for part in fault["loc"]:
         if isinstance(part, int) and isinstance(table, list) and part < len(table):
             table = table[part]

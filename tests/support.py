@@ -76,6 +76,7 @@ def belgian_job(folder):
     job = folder / "belgian.toml"
     job.write_text(
         f'rig = "six-poster"\ngoal_km = 1000.0\n[[event]]\nname = "Belgian block"\nkm = 1.66\n'
-        f"field = {json.dumps(str(shared('data/ncode_belgian_6acc.rsp')))}\nread = {{ channels = {json.dumps(BELGIAN_CHANNELS)} }}\n"
+        f"field = {json.dumps(str(shared('data/ncode_belgian_6acc.rsp')))}\nread = "
+        f"{{ channels = {json.dumps(BELGIAN_CHANNELS)} }}\n"
     )
     return job

@@ -15,7 +15,13 @@ import rigdrive
 from rigdrive.jobs.demo import wheel_loads
 
 LAYERS = ["signals", "formats", "fatigue", "editing", "spectra", "rigs", "replication", "reports", "jobs", "cli"]
-MAY_IMPORT = {"formats": {"signals"}, "fatigue": {"signals"}, "editing": {"signals", "fatigue"}, "spectra": {"signals", "fatigue"}, "rigs": {"signals", "formats"}}
+MAY_IMPORT = {
+    "formats": {"signals"},
+    "fatigue": {"signals"},
+    "editing": {"signals", "fatigue"},
+    "spectra": {"signals", "fatigue"},
+    "rigs": {"signals", "formats"},
+}
 
 
 def test_files_of_format_version_1_open_whole(cli, tmp_path):
@@ -26,8 +32,15 @@ def test_files_of_format_version_1_open_whole(cli, tmp_path):
     assert np.allclose(rigdrive.read("history.csv").data, history.data[:, :300], atol=0.06)
     assert rigdrive.read_cycles("matrix.h5").cycles == rigdrive.count_cycles(history.data[0]).count.sum()
     assert abs(rigdrive.read_frf("results/frf.h5").at(np.array([2.0]))[0, 0, 0]) == pytest.approx(500, rel=0.05)
-    assert np.array_equal(rigdrive.CutList.load("results/lap/cuts.json").apply(history).data, rigdrive.read("results/lap/target.h5").data)
-    assert cli("schedule", "results/duty.toml", "--spectrum", "spectrum.json", "--cap", 5, "--json").json["drives"][0]["repeats"] >= 1
+    assert np.array_equal(
+        rigdrive.CutList.load("results/lap/cuts.json").apply(history).data, rigdrive.read("results/lap/target.h5").data
+    )
+    assert (
+        cli("schedule", "results/duty.toml", "--spectrum", "spectrum.json", "--cap", 5, "--json").json["drives"][0][
+            "repeats"
+        ]
+        >= 1
+    )
     assert cli("run", "job.toml", "--json").json["skipped"] == ["Editing lap", "Identification", "Iteration lap"]
     plays = rigdrive.Iteration("results/lap/iteration").run(1).plays
     assert plays[2]["worst_rms_error"] < plays[1]["worst_rms_error"]
@@ -41,7 +54,12 @@ def test_every_export_exists_and_is_in_the_manual():
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_layer_imports_only_those_below(layer):
     trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "rigdrive" / layer).glob("*.py")]
-    used = {(node.module + ".").split(".")[1] for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.module.startswith("rigdrive")}
+    used = {
+        (node.module + ".").split(".")[1]
+        for tree in trees
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("rigdrive")
+    }
     assert used & set(LAYERS) <= {layer, *MAY_IMPORT.get(layer, LAYERS[: LAYERS.index(layer)])}
 
 
@@ -51,7 +69,9 @@ def test_the_command_line_starts_without_heavy_packages():
 
 
 def test_the_command_reference_is_current():
-    assert subprocess.run([sys.executable, ROOT / "docs/make_commands.py"], capture_output=True, text=True).stdout == (ROOT / "docs/commands.md").read_text(encoding="utf-8")
+    assert subprocess.run([sys.executable, ROOT / "docs/make_commands.py"], capture_output=True, text=True).stdout == (
+        ROOT / "docs/commands.md"
+    ).read_text(encoding="utf-8")
 
 
 def blocks(page, language):

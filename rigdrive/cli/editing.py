@@ -34,25 +34,44 @@ app = typer.Typer()
 @reads_files
 def accelerate(
     file: Annotated[Path, argument("The record to shorten.", "IN")],
-    *, output: Output,
-    method: Annotated[str, option("rp judges channels and their combinations, rainflow the channels alone.", metavar="NAME")] = "rp",
+    *,
+    output: Output,
+    method: Annotated[
+        str, option("rp judges channels and their combinations, rainflow the channels alone.", metavar="NAME")
+    ] = "rp",
     retain: Annotated[float | None, option("The share of the damage that is promised. Default 0.95.")] = None,
     length: Annotated[float | None, option("Instead: keep the most damage within this share of the length.")] = None,
     seconds: Annotated[float | None, option("Instead: keep the most damage within this time.")] = None,
-    gate: Annotated[float | None, option("Instead: keep all cycles above this percentage of the range.", metavar="PERCENT")] = None,
+    gate: Annotated[
+        float | None, option("Instead: keep all cycles above this percentage of the range.", metavar="PERCENT")
+    ] = None,
     slope: Annotated[list[float] | None, option("The S-N slope. Repeat it for several. Default 5.")] = None,
-    direction: Annotated[list[str] | None, option("Your own stress coefficients, as 0.002*Fx-0.01*Mz. Repeatable.", metavar="SUM")] = None,
+    direction: Annotated[
+        list[str] | None, option("Your own stress coefficients, as 0.002*Fx-0.01*Mz. Repeatable.", metavar="SUM")
+    ] = None,
     groups: Groups = None,
     passenger: Annotated[list[str] | None, option("Channels that are cut but not judged.", metavar="LIST")] = None,
     protect: Annotated[list[str] | None, option("Seconds that must stay. Repeatable.", metavar="START:END")] = None,
-    exclude: Annotated[list[str] | None, option("Seconds that must go, and whose damage does not count. Repeatable.", metavar="START:END")] = None,
+    exclude: Annotated[
+        list[str] | None,
+        option("Seconds that must go, and whose damage does not count. Repeatable.", metavar="START:END"),
+    ] = None,
     peak_valley: Annotated[bool, option("Write only turning points, for a slow rig.", "--peak-valley")] = False,
-    window: Annotated[float | None, option("The shortest stretch that is kept or cut. Default: from the data.", metavar="SECONDS")] = None,
-    free_spectrum: Annotated[bool, option("Shorten further, whatever that does to the spectrum's shape.", "--free-spectrum")] = False,
+    window: Annotated[
+        float | None, option("The shortest stretch that is kept or cut. Default: from the data.", metavar="SECONDS")
+    ] = None,
+    free_spectrum: Annotated[
+        bool, option("Shorten further, whatever that does to the spectrum's shape.", "--free-spectrum")
+    ] = False,
     save_cuts: Annotated[Path | None, option("Also write the cut list.", metavar="FILE.json")] = None,
     cuts: Annotated[Path | None, option("Apply a saved cut list instead of choosing.", metavar="FILE.json")] = None,
-    seed: Seed = 0, report: Report = None, floating_point: Float = False, force: Force = False, as_json: Json = False, reading: ReadOptions,
-) -> None:  # fmt: skip
+    seed: Seed = 0,
+    report: Report = None,
+    floating_point: Float = False,
+    force: Force = False,
+    as_json: Json = False,
+    reading: ReadOptions,
+) -> None:
     """Shorten a record and keep its damage in every load direction."""
     from rigdrive.editing import acceleration
     from rigdrive.editing.cuts import CutList
@@ -72,11 +91,22 @@ def accelerate(
         )
     history = read(file, reading)
     options = EditOptions(
-        method=method, retain=retain, length=length, seconds=seconds, gate=gate and gate / 100, slopes=slope or [5.0],
-        directions=[parse_sum(text, history.names) for text in direction or ()], groups=channel_groups(groups, history.names),
-        passengers=channel_list(passenger, history.names), protect=[span(text, "--protect", "START:END") for text in protect or ()],
-        exclude=[span(text, "--exclude", "START:END") for text in exclude or ()], peak_valley=peak_valley, window=window, keep_shape=not free_spectrum, seed=seed,
-    )  # fmt: skip
+        method=method,
+        retain=retain,
+        length=length,
+        seconds=seconds,
+        gate=gate and gate / 100,
+        slopes=slope or [5.0],
+        directions=[parse_sum(text, history.names) for text in direction or ()],
+        groups=channel_groups(groups, history.names),
+        passengers=channel_list(passenger, history.names),
+        protect=[span(text, "--protect", "START:END") for text in protect or ()],
+        exclude=[span(text, "--exclude", "START:END") for text in exclude or ()],
+        peak_valley=peak_valley,
+        window=window,
+        keep_shape=not free_spectrum,
+        seed=seed,
+    )
     stored = (
         functools.partial(stored_values, floating_point=floating_point)
         if output.suffix.lower() in RPC_EXTENSIONS
@@ -94,13 +124,23 @@ def accelerate(
 @reads_files
 def compare(
     reference: Annotated[Path, argument("The original, or the accepted response.", "REFERENCE")],
-    others: Annotated[list[Path], argument("One record to compare, or a running test's responses in their order.", "OTHER...")],
-    *, slope: Slope = 5.0, groups: Groups = None,
-    watch: Annotated[bool, option("Show the trend and apply the limits, also for a single response.", "--watch")] = False,
+    others: Annotated[
+        list[Path], argument("One record to compare, or a running test's responses in their order.", "OTHER...")
+    ],
+    *,
+    slope: Slope = 5.0,
+    groups: Groups = None,
+    watch: Annotated[
+        bool, option("Show the trend and apply the limits, also for a single response.", "--watch")
+    ] = False,
     rms_limit: Annotated[float | None, option("The change in RMS that gives exit status 3. Default 0.1.")] = None,
     damage_limit: Annotated[float | None, option("The change in damage that gives exit status 3. Default 0.5.")] = None,
-    seed: Seed = 0, report: Report = None, force: Force = False, as_json: Json = False, reading: ReadOptions,
-) -> None:  # fmt: skip
+    seed: Seed = 0,
+    report: Report = None,
+    force: Force = False,
+    as_json: Json = False,
+    reading: ReadOptions,
+) -> None:
     """Compare two records in time, frequency and damage, or watch a series of responses."""
     from rigdrive.editing import comparison
     from rigdrive.fatigue import monitoring

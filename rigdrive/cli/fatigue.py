@@ -36,15 +36,25 @@ Csv = Annotated[Path | None, option("Also write the table as CSV.", "--csv", met
 @uses_material
 def rainflow(
     files: Annotated[list[Path], argument("Records, which are counted one by one and added up.", "FILE...")],
-    *, residue: Residue = "half",
-    gate: Annotated[float, option("Leave out cycles under this percentage of the channel's range.", metavar="PERCENT")] = 0.0,
+    *,
+    residue: Residue = "half",
+    gate: Annotated[
+        float, option("Leave out cycles under this percentage of the channel's range.", metavar="PERCENT")
+    ] = 0.0,
     km: Annotated[float | None, option("The distance of all records, for the damage per km.")] = None,
-    output: Annotated[Path | None, option("Write the matrices, as .h5 or .csv.", "--output", "-o", metavar="FILE")] = None,
+    output: Annotated[
+        Path | None, option("Write the matrices, as .h5 or .csv.", "--output", "-o", metavar="FILE")
+    ] = None,
     matrix: Annotated[str, option("range-mean or from-to.", metavar="KIND")] = "range-mean",
     classes: Annotated[int, option("Classes on each side of a matrix.")] = 64,
     directions: Annotated[int, option("Also list this many RP directions with their damage.", metavar="COUNT")] = 0,
-    groups: Groups = None, seed: Seed = 0, force: Force = False, as_json: Json = False, material: Material, reading: ReadOptions,
-) -> None:  # fmt: skip
+    groups: Groups = None,
+    seed: Seed = 0,
+    force: Force = False,
+    as_json: Json = False,
+    material: Material,
+    reading: ReadOptions,
+) -> None:
     """Count cycles and damage. RPC III and our HDF5 files of any size are streamed."""
     from rigdrive.fatigue.counting import count_records
     from rigdrive.fatigue.projection import direction_damage, direction_text
@@ -91,16 +101,29 @@ def rainflow(
 @reads_files
 @uses_material
 def mileage(
-    *, field: Annotated[Path | None, option("The field record; the reading options apply to it.", metavar="FILE")] = None,
+    *,
+    field: Annotated[Path | None, option("The field record; the reading options apply to it.", metavar="FILE")] = None,
     km: Annotated[float | None, option("The distance of the field record.")] = None,
     response: Annotated[Path | None, option("What the rig achieved in one loop.", metavar="FILE")] = None,
-    target: Annotated[Path | None, option("The edited record, to split editing from replication.", metavar="FILE")] = None,
-    duty: Annotated[Path | None, option("A duty cycle with several events, in place of the four above.", metavar="FILE.toml")] = None,
+    target: Annotated[
+        Path | None, option("The edited record, to split editing from replication.", metavar="FILE")
+    ] = None,
+    duty: Annotated[
+        Path | None, option("A duty cycle with several events, in place of the four above.", metavar="FILE.toml")
+    ] = None,
     goal_km: GoalKm = None,
-    weight: Annotated[list[str] | None, option("A channel's weight in the mean; 0 leaves it out. Repeatable.", metavar="NAME=WEIGHT")] = None,
-    groups: Groups = None, seed: Seed = 0, csv: Csv = None, report: Report = None, force: Force = False, as_json: Json = False,
-    material: Material, reading: ReadOptions,
-) -> None:  # fmt: skip
+    weight: Annotated[
+        list[str] | None, option("A channel's weight in the mean; 0 leaves it out. Repeatable.", metavar="NAME=WEIGHT")
+    ] = None,
+    groups: Groups = None,
+    seed: Seed = 0,
+    csv: Csv = None,
+    report: Report = None,
+    force: Force = False,
+    as_json: Json = False,
+    material: Material,
+    reading: ReadOptions,
+) -> None:
     """Show how many field kilometres one loop on the rig is worth."""
     from rigdrive.fatigue.duty import Event
     from rigdrive.fatigue.mileage import equivalent_mileage
@@ -133,16 +156,29 @@ def mileage(
 
 @app.command()
 def schedule(
-    duty: Annotated[Path | None, argument("A duty cycle: the goal, and the drives with their responses.", "[DUTY.toml]")] = None,
-    *, goal_km: GoalKm = None,
-    spectrum: Annotated[list[Path] | None, option("A saved spectrum as one channel's goal, in place of the duty cycle's. Repeatable.", metavar="FILE.json")] = None,
-    response: Annotated[list[Path] | None, option("The response of a further drive. Repeatable.", metavar="FILE")] = None,
+    duty: Annotated[
+        Path | None, argument("A duty cycle: the goal, and the drives with their responses.", "[DUTY.toml]")
+    ] = None,
+    *,
+    goal_km: GoalKm = None,
+    spectrum: Annotated[
+        list[Path] | None,
+        option(
+            "A saved spectrum as one channel's goal, in place of the duty cycle's. Repeatable.", metavar="FILE.json"
+        ),
+    ] = None,
+    response: Annotated[
+        list[Path] | None, option("The response of a further drive. Repeatable.", metavar="FILE")
+    ] = None,
     cap: Annotated[float, option("The most damage allowed anywhere, as a multiple of the goal.")] = 2.0,
     slope: Annotated[float | None, option("The S-N slope: 5, or that of the spectra.")] = None,
     output: Annotated[Path | None, option("Write the playlist.", "--output", "-o", metavar="FILE.csv")] = None,
     blocks: Annotated[int, option("Rounds over which the playlist spreads each drive.")] = 100,
-    groups: Groups = None, seed: Seed = 0, force: Force = False, as_json: Json = False,
-) -> None:  # fmt: skip
+    groups: Groups = None,
+    seed: Seed = 0,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
     """Find the repeats of each drive that reach a damage goal in the least rig time."""
     from rigdrive.fatigue.schedule import AvailableDrive, DamageGoal, make_schedule, playlist_table
     from rigdrive.formats.files import read
@@ -160,7 +196,8 @@ def schedule(
             or goal_km
         ):
             raise InputError(
-                "the spectra need one slope and a different channel each, and hold their length themselves; check them, --slope and --goal-km"
+                "the spectra need one slope and a different channel each, and hold their length themselves; "
+                "check them, --slope and --goal-km"
             )
         goal = DamageGoal(
             {item["name"]: item["pseudo_damage"] for item in saved},

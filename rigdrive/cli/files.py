@@ -166,12 +166,18 @@ def _steps(
 @shared("steps", _steps)
 def condition(
     files: Annotated[list[Path], argument("Records; several are joined end to end, or merged.", "IN...")],
-    *, output: Output,
+    *,
+    output: Output,
     merge: Annotated[bool, option("Put the files' channels side by side.", "--merge")] = False,
     join: Annotated[float, option("Seconds of smooth transition between joined records.")] = 0.5,
     only: Annotated[list[str] | None, option("Repair, filter and taper just these channels.", metavar="LIST")] = None,
-    slope: Slope = 5.0, floating_point: Float = False, force: Force = False, as_json: Json = False, steps: Steps, reading: ReadOptions,
-) -> None:  # fmt: skip
+    slope: Slope = 5.0,
+    floating_point: Float = False,
+    force: Force = False,
+    as_json: Json = False,
+    steps: Steps,
+    reading: ReadOptions,
+) -> None:
     """Clean records, and show what that does to damage and extremes. Steps run in the order of their options below."""
     from rigdrive.fatigue.changes import changes_table, conditioning_changes
     from rigdrive.formats.files import read, require_output, write
@@ -210,10 +216,14 @@ def condition(
 @reads_files
 def plot(
     files: Annotated[list[Path], argument("Time histories to lay over each other, or one FRF.", "FILE...")],
-    *, output: Annotated[Path | None, option("A .png, .svg or .pdf file. Without it, a window opens.", "--output", "-o", metavar="FILE")] = None,
+    *,
+    output: Annotated[
+        Path | None, option("A .png, .svg or .pdf file. Without it, a window opens.", "--output", "-o", metavar="FILE")
+    ] = None,
     view: Annotated[str | None, option("time, psd, rainflow, frf or frf-matrix.", "--view", metavar="VIEW")] = None,
-    force: Force = False, reading: ReadOptions,
-) -> None:  # fmt: skip
+    force: Force = False,
+    reading: ReadOptions,
+) -> None:
     """Draw time histories, spectra, rainflow matrices or an FRF."""
     from rigdrive.formats.files import read
     from rigdrive.replication.frf_files import holds_frf, read_frf

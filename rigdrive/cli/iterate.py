@@ -79,7 +79,10 @@ def _show(status: "IterationStatus", as_json: bool, with_play: bool = True, with
     if status.stop:
         action = f"Export the best drive with `rigdrive iterate export {status.folder} -o final.drv`."
     elif status.next_drive:
-        action = f"Next: play {status.folder / status.next_drive['file']}, with `iterate run` or by hand for `iterate step --response`."
+        action = (
+            f"Next: play {status.folder / status.next_drive['file']}, "
+            "with `iterate run` or by hand for `iterate step --response`."
+        )
     else:
         action = f"Next: write the drive with `rigdrive iterate step {status.folder}`."
     show(as_json, status.to_dict(), tables + status.next_tables(), status.verdict(), action)
@@ -113,11 +116,18 @@ def start(
 @reads_files
 @changes_settings
 def step(
-    folder: Folder, *,
-    response: Annotated[Path | None, option("The recording of the waiting drive. Without it, only the drive is written.", metavar="FILE")] = None,
+    folder: Folder,
+    *,
+    response: Annotated[
+        Path | None,
+        option("The recording of the waiting drive. Without it, only the drive is written.", metavar="FILE"),
+    ] = None,
     accept: Annotated[bool, option("Take a recording that looks faulty.", "--accept")] = False,
-    rig: OptionalRig = None, as_json: Json = False, changes: dict[str, Any], reading: ReadOptions,
-) -> None:  # fmt: skip
+    rig: OptionalRig = None,
+    as_json: Json = False,
+    changes: dict[str, Any],
+    reading: ReadOptions,
+) -> None:
     """Take the recording of a play, and write the next drive."""
     from rigdrive.rigs.profile import load_profile
 
@@ -135,9 +145,15 @@ def step(
 @app.command()
 @changes_settings
 def run(
-    folder: Folder, *, passes: Annotated[int, option("At most this many plays.")] = 10,
-    rig: OptionalRig = None, report: Report = None, force: Force = False, as_json: Json = False, changes: dict[str, Any],
-) -> None:  # fmt: skip
+    folder: Folder,
+    *,
+    passes: Annotated[int, option("At most this many plays.")] = 10,
+    rig: OptionalRig = None,
+    report: Report = None,
+    force: Force = False,
+    as_json: Json = False,
+    changes: dict[str, Any],
+) -> None:
     """Play and update on the profile's connection, until a stop rule holds."""
     check_report(report, force)
     iteration = _opened(folder, changes, rig)
@@ -167,9 +183,15 @@ def status(folder: Folder, report: Report = None, force: Force = False, as_json:
 @app.command()
 @changes_settings
 def rollback(
-    folder: Folder, *, to: Annotated[int | None, option("Keep the plays up to this drive; 0 keeps none. Default: all but the last.", metavar="NUMBER")] = None,
-    as_json: Json = False, changes: dict[str, Any],
-) -> None:  # fmt: skip
+    folder: Folder,
+    *,
+    to: Annotated[
+        int | None,
+        option("Keep the plays up to this drive; 0 keeps none. Default: all but the last.", metavar="NUMBER"),
+    ] = None,
+    as_json: Json = False,
+    changes: dict[str, Any],
+) -> None:
     """Set plays aside, and write a new drive from those before."""
     iteration = _opened(folder, {})
     _show(iteration.rollback(to, replace(iteration.status().options, **changes)), as_json, with_history=True)
@@ -177,9 +199,12 @@ def rollback(
 
 @app.command()
 def export(
-    folder: Folder, output: Output, number: Annotated[int | None, option("This played drive, instead of the best.", "--play", metavar="NUMBER")] = None,
-    force: Force = False, as_json: Json = False,
-) -> None:  # fmt: skip
+    folder: Folder,
+    output: Output,
+    number: Annotated[int | None, option("This played drive, instead of the best.", "--play", metavar="NUMBER")] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
     """Write the best drive that was played."""
     play = _opened(folder, {}).export(output, number=number, force=force)
     data = {

@@ -14,9 +14,12 @@ SetAside = Annotated[bool, option("Set aside plays that no longer fit the job, a
 
 @app.command()
 def demo(
-    folder: Annotated[Path, option("The folder for the job and its results.", "--output", "-o", metavar="DIR")] = Path("rigdrive-demo"),
-    force: SetAside = False, as_json: Json = False,
-) -> None:  # fmt: skip
+    folder: Annotated[Path, option("The folder for the job and its results.", "--output", "-o", metavar="DIR")] = Path(
+        "rigdrive-demo"
+    ),
+    force: SetAside = False,
+    as_json: Json = False,
+) -> None:
     """Take synthetic wheel loads to a drive file on a simulated rig."""
     from rigdrive.jobs.demo import prepare_demo
 

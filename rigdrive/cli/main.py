@@ -51,7 +51,8 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(error.exit_status)
     except OSError as error:
         say(
-            f"error: {error.filename or 'a file'}: {error.strerror or error}; check the path, the free space and your rights"
+            f"error: {error.filename or 'a file'}: {error.strerror or error}; check the path, "
+            "the free space and your rights"
         )
         sys.exit(2)
     except MemoryError:

@@ -209,7 +209,8 @@ class Material:
         if self.curve is None:
             if self.factor or self.factors or self.tensile_strength:
                 raise InputError(
-                    "--stress-per-load and --tensile-strength need an S-N curve here; add --sn-knee, --sn-points or --sn-from-strength"
+                    "--stress-per-load and --tensile-strength need an S-N curve here; add --sn-knee, "
+                    "--sn-points or --sn-from-strength"
                 )
             return None
         if not self.factors:

@@ -30,18 +30,29 @@ BandOption = Annotated[str | None, option("In Hz. Default: the rig's control ban
 @app.command()
 @reads_files
 def noise(
-    *, rig: Rig, output: Output,
+    *,
+    rig: Rig,
+    output: Output,
     seconds: Annotated[float, option("The length, which is rounded up to whole frames.")] = 120.0,
     border: Annotated[float, option("White up to here, pink above.", metavar="HZ")] = 2.0,
     exponent: Annotated[float, option("Above the border, the amplitude falls with this power of the frequency.")] = 1.3,
     band: BandOption = None,
-    level: Annotated[list[str] | None, option("An actuator's RMS, in place of the profile's. Repeatable.", metavar="NAME=RMS")] = None,
+    level: Annotated[
+        list[str] | None, option("An actuator's RMS, in place of the profile's. Repeatable.", metavar="NAME=RMS")
+    ] = None,
     scale: Annotated[float, option("A factor on all levels.")] = 1.0,
     only: Annotated[str | None, option("Move just this actuator.", metavar="NAME")] = None,
-    target: Annotated[Path | None, option("Shape the noise like the drive that this target needs; with --frf.", metavar="FILE")] = None,
-    frf: Annotated[Path | None, option("A first FRF, for shaping and for keeping the load limits.", metavar="FILE")] = None,
-    seed: Seed = 0, force: Force = False, as_json: Json = False, reading: ReadOptions,
-) -> None:  # fmt: skip
+    target: Annotated[
+        Path | None, option("Shape the noise like the drive that this target needs; with --frf.", metavar="FILE")
+    ] = None,
+    frf: Annotated[
+        Path | None, option("A first FRF, for shaping and for keeping the load limits.", metavar="FILE")
+    ] = None,
+    seed: Seed = 0,
+    force: Force = False,
+    as_json: Json = False,
+    reading: ReadOptions,
+) -> None:
     """Write uncorrelated white-pink noise for the identification."""
     from rigdrive.formats.files import read, require_output, write
     from rigdrive.replication.frf_files import read_frf
@@ -52,9 +63,18 @@ def noise(
     require_output(output, force=force)
     profile = load_profile(rig)
     drive = make_noise(
-        profile, seconds=seconds, border=border, exponent=exponent, band=span(band, "--band") if band else None, levels=named_numbers(level, "--level"),
-        scale=scale, seed=seed, only=only, target=read(target, reading) if target else None, frf=read_frf(frf) if frf else None,
-    )  # fmt: skip
+        profile,
+        seconds=seconds,
+        border=border,
+        exponent=exponent,
+        band=span(band, "--band") if band else None,
+        levels=named_numbers(level, "--level"),
+        scale=scale,
+        seed=seed,
+        only=only,
+        target=read(target, reading) if target else None,
+        frf=read_frf(frf) if frf else None,
+    )
     write(drive, output, force=force, frame=profile.frame)
     peaks = drive_peaks(drive, profile)
     show(
@@ -68,7 +88,8 @@ def noise(
 @app.command()
 @reads_files
 def identify(
-    *, drive: Annotated[list[Path], option("A drive that was played. Repeatable.", metavar="FILE")],
+    *,
+    drive: Annotated[list[Path], option("A drive that was played. Repeatable.", metavar="FILE")],
     response: Annotated[list[Path], option("Its recording; --channels applies to it. Repeatable.", metavar="FILE")],
     output: Annotated[Path, option("The FRF, as .h5 or .uff.", "--output", "-o", metavar="FILE")],
     rig: OptionalRig = None,
@@ -76,10 +97,15 @@ def identify(
     segment: Annotated[int | None, option("Samples in a segment. Default: what predicts best.")] = None,
     band: BandOption = None,
     periodic: Annotated[bool, option("The records are whole periods in the steady state.", "--periodic")] = False,
-    check_drive: Annotated[list[Path] | None, option("A drive whose response is only predicted, as a check. Repeatable.", metavar="FILE")] = None,
+    check_drive: Annotated[
+        list[Path] | None, option("A drive whose response is only predicted, as a check. Repeatable.", metavar="FILE")
+    ] = None,
     check_response: Annotated[list[Path] | None, option("Its recording. Repeatable.", metavar="FILE")] = None,
-    report: Report = None, force: Force = False, as_json: Json = False, reading: ReadOptions,
-) -> None:  # fmt: skip
+    report: Report = None,
+    force: Force = False,
+    as_json: Json = False,
+    reading: ReadOptions,
+) -> None:
     """Identify the rig's frequency response from drives and their recordings."""
     from rigdrive.formats.files import read
     from rigdrive.replication import identification
@@ -100,9 +126,14 @@ def identify(
     require_frf_output(output, force=force)
     check_report(report, force)
     frf = identification.identify(
-        pairs(drive, response), load_profile(rig) if rig else None, estimator=estimator, segment=segment,
-        band=span(band, "--band") if band else None, periodic=periodic, checks=pairs(check_drive or [], check_response or []),
-    )  # fmt: skip
+        pairs(drive, response),
+        load_profile(rig) if rig else None,
+        estimator=estimator,
+        segment=segment,
+        band=span(band, "--band") if band else None,
+        periodic=periodic,
+        checks=pairs(check_drive or [], check_response or []),
+    )
     write_frf(frf, output, force=force)
     save_report(frf, report, force)
     judged = assess(frf)

@@ -20,8 +20,14 @@ rig_app = typer.Typer(help="List, check and create rig profiles.", no_args_is_he
 @reads_files
 def play(
     drive: Annotated[Path, argument("The drive; it must start and end at rest.", "DRIVE")],
-    *, rig: Rig, output: Output, floating_point: Float = False, force: Force = False, as_json: Json = False, reading: ReadOptions,
-) -> None:  # fmt: skip
+    *,
+    rig: Rig,
+    output: Output,
+    floating_point: Float = False,
+    force: Force = False,
+    as_json: Json = False,
+    reading: ReadOptions,
+) -> None:
     """Check a drive against the limits, play it, and write the response."""
     import tempfile
 

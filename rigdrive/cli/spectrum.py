@@ -33,13 +33,22 @@ app = typer.Typer()
 @reads_files
 @uses_material
 def spectrum(
-    files: Annotated[list[Path] | None, argument("Records, saved matrices or tables of amplitudes and cycles.", "[FILE]...")] = None,
-    *, channel: Annotated[str | None, option("The channel, if a file has several.", metavar="NAME")] = None,
-    model: Annotated[str, option("measured, auto, weibull, weibull3, weibull-normal, kde or segmented.", metavar="NAME")] = "measured",
-    parameter: Annotated[list[str] | None, option("A model's parameter, in place of files. Repeatable.", metavar="NAME=VALUE")] = None,
+    files: Annotated[
+        list[Path] | None, argument("Records, saved matrices or tables of amplitudes and cycles.", "[FILE]...")
+    ] = None,
+    *,
+    channel: Annotated[str | None, option("The channel, if a file has several.", metavar="NAME")] = None,
+    model: Annotated[
+        str, option("measured, auto, weibull, weibull3, weibull-normal, kde or segmented.", metavar="NAME")
+    ] = "measured",
+    parameter: Annotated[
+        list[str] | None, option("A model's parameter, in place of files. Repeatable.", metavar="NAME=VALUE")
+    ] = None,
     unit: Annotated[str, option("The unit of the parameters.", "--unit")] = "",
     residue: Residue = "repeat",
-    gate: Annotated[float, option("Omit cycles under this percentage of the largest amplitude.", metavar="PERCENT")] = 0.0,
+    gate: Annotated[
+        float, option("Omit cycles under this percentage of the largest amplitude.", metavar="PERCENT")
+    ] = 0.0,
     mean: Annotated[str, option("variable, none, goodman or goodman-absolute.", metavar="RULE")] = "variable",
     quantile: Annotated[float | None, option("Take each file as one run, and build the run of this quantile.")] = None,
     factor: Annotated[float | None, option("Extrapolate by this factor.")] = None,
@@ -53,16 +62,33 @@ def spectrum(
     mean_edges: Annotated[str | None, option("The edges of the mean classes.", metavar="A,B,...")] = None,
     order: Annotated[str, option("low-high-low, ascending, descending or random.", metavar="NAME")] = "low-high-low",
     repeats: Annotated[int, option("The number of blocks that the program is divided into.")] = 10,
-    output: Annotated[list[Path] | None, option("The table as .csv, all results as .json, or the sine blocks as .rsp, .drv or .h5. Repeatable.", "--output", "-o", metavar="FILE")] = None,
+    output: Annotated[
+        list[Path] | None,
+        option(
+            "The table as .csv, all results as .json, or the sine blocks as .rsp, .drv or .h5. Repeatable.",
+            "--output",
+            "-o",
+            metavar="FILE",
+        ),
+    ] = None,
     sequence: Annotated[Path | None, option("Write the sequence.", metavar="FILE.csv")] = None,
     block: Annotated[int | None, option("Write the sine blocks of just this block.")] = None,
-    frequency: Annotated[float | None, option("Of the sine blocks, where no limit slows them. Default 5.", metavar="HZ")] = None,
+    frequency: Annotated[
+        float | None, option("Of the sine blocks, where no limit slows them. Default 5.", metavar="HZ")
+    ] = None,
     rig: OptionalRig = None,
-    rig_channel: Annotated[str | None, option("The rig's drive or response that gets the program.", metavar="NAME")] = None,
+    rig_channel: Annotated[
+        str | None, option("The rig's drive or response that gets the program.", metavar="NAME")
+    ] = None,
     frf: Annotated[Path | None, option("The FRF that gives a load's actuator velocity.", metavar="FILE")] = None,
     sections: Annotated[bool, option("Instead, compare the files as sections of a route.", "--sections")] = False,
-    seed: Seed = 0, report: Report = None, force: Force = False, as_json: Json = False, material: Material, reading: ReadOptions,
-) -> None:  # fmt: skip
+    seed: Seed = 0,
+    report: Report = None,
+    force: Force = False,
+    as_json: Json = False,
+    material: Material,
+    reading: ReadOptions,
+) -> None:
     """Extrapolate cycles to a load spectrum, and compile a block program."""
     from rigdrive.formats.files import require_output, write
     from rigdrive.jobs.cycle_files import read_cycles
@@ -82,11 +108,25 @@ def spectrum(
     if material.factors or (km and len(km) not in (1, len(files))):
         raise InputError("give --stress-per-load as one number, and --km once for all files or once for each")
     options = SpectrumOptions(
-        model=model, parameters=named_numbers(parameter, "--parameter") or None, gate=gate / 100, mean=mean, tensile_strength=material.tensile_strength,
-        stress_per_load=1.0 if material.factor is None else material.factor, quantile=quantile, factor=factor, cycles=cycles, km=sum(km) if km else None,
-        goal_km=goal_km, probability=probability, cap=cap, classes=classes, label=label, slope=material.slope, curve=material.curve,
+        model=model,
+        parameters=named_numbers(parameter, "--parameter") or None,
+        gate=gate / 100,
+        mean=mean,
+        tensile_strength=material.tensile_strength,
+        stress_per_load=1.0 if material.factor is None else material.factor,
+        quantile=quantile,
+        factor=factor,
+        cycles=cycles,
+        km=sum(km) if km else None,
+        goal_km=goal_km,
+        probability=probability,
+        cap=cap,
+        classes=classes,
+        label=label,
+        slope=material.slope,
+        curve=material.curve,
         mean_edges=[number(edge, "--mean-edges") for edge in mean_edges.split(",")] if mean_edges else None,
-    )  # fmt: skip
+    )
     runs = [read_cycles(file, channel, residue=residue, options=reading) for file in files]
     if sections:
         if histories or sequence or report:

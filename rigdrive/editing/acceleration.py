@@ -44,9 +44,15 @@ class Edit:
     own_directions: list[dict[str, Any]]
 
     def verdict(self) -> str:
-        size = f"{self.original.duration:.1f} s became {self.history.duration:.1f} s ({self.history.duration / self.original.duration:.1%})"
+        size = (
+            f"{self.original.duration:.1f} s became {self.history.duration:.1f} s "
+            f"({self.history.duration / self.original.duration:.1%})"
+        )
         if self.cuts is None:
-            size = f"{self.original.samples} samples became {self.history.samples} turning points, which have no time scale"
+            size = (
+                f"{self.original.samples} samples became {self.history.samples} turning points, "
+                "which have no time scale"
+            )
         if self.comparison.directions is None:
             return f"{size}."
         where = "in every direction that the search found" if self.options.method == "rp" else "on each channel alone"
@@ -248,7 +254,8 @@ def _drafted(history: TimeHistory, judged: TimeHistory, options: EditOptions) ->
     )
     if trial.shape_change_db > SHAPE_LIMIT_DB:
         warn(
-            f"an octave's share of the power changes by {trial.shape_change_db:.1f} dB; a higher --retain keeps more of it"
+            f"an octave's share of the power changes by {trial.shape_change_db:.1f} dB; "
+            "a higher --retain keeps more of it"
         )
     return windows_draft(retain, trial)
 
@@ -283,5 +290,6 @@ def _check(edit: Edit) -> None:
         warn(f"the joins were not made for channel(s) {quoted(steep)}, and are steeper there than anything measured")
     if edit.history.samples > 1.01 * edit.original.samples:
         warn(
-            "the result is longer than the record, as a slow channel needs time to return to its start; make it a --passenger"
+            "the result is longer than the record, as a slow channel needs time to return to its start; "
+            "make it a --passenger"
         )

@@ -34,7 +34,10 @@ class Comparison:
     def verdict(self) -> str:
         text = f"The other record has {self.length_ratio:.1%} of the reference's length"
         if found := self.directions:
-            text += f", and {found.lowest.damage_ratio:.1%} to {found.highest.damage_ratio:.1%} of its damage in the directions searched"
+            text += (
+                f", and {found.lowest.damage_ratio:.1%} to {found.highest.damage_ratio:.1%} of its damage in the "
+                "directions searched"
+            )
         return text + "."
 
     def to_dict(self) -> dict[str, Any]:
@@ -61,7 +64,8 @@ class Comparison:
         ]
         tables = [
             Table(
-                f"Time: {self.reference.duration:.1f} s before, {self.other.duration:.1f} s after ({self.length_ratio:.1%})",
+                f"Time: {self.reference.duration:.1f} s before, {self.other.duration:.1f} s after "
+                f"({self.length_ratio:.1%})",
                 [CHANNEL, UNIT, *time],
                 self.channels,
             ),
@@ -97,9 +101,12 @@ class Comparison:
 def _statistics(history: TimeHistory, slope: float) -> dict[str, Array]:
     data = history.data
     return {
-        "max": data.max(axis=1), "min": data.min(axis=1), "mean": data.mean(axis=1),
-        "rms": np.sqrt(np.einsum("ij,ij->i", data, data) / history.samples), "pseudo_damage": channel_damage(data, slope),
-    }  # fmt: skip
+        "max": data.max(axis=1),
+        "min": data.min(axis=1),
+        "mean": data.mean(axis=1),
+        "rms": np.sqrt(np.einsum("ij,ij->i", data, data) / history.samples),
+        "pseudo_damage": channel_damage(data, slope),
+    }
 
 
 def _steepest(history: TimeHistory) -> Array:
@@ -115,10 +122,14 @@ def compared(
         *(octave_shares(history.data, history.sample_rate, octaves) for history in (reference, other))
     )
     rows = records(
-        name=reference.names, unit=reference.units, **{f"reference_{key}": values for key, values in before.items()}, **after,
+        name=reference.names,
+        unit=reference.units,
+        **{f"reference_{key}": values for key, values in before.items()},
+        **after,
         damage_ratio=ratio(after["pseudo_damage"], before["pseudo_damage"]),
-        octave_shape_db=np.abs(change).max(axis=1), steepest_ratio=ratio(_steepest(other), _steepest(reference)),
-    )  # fmt: skip
+        octave_shape_db=np.abs(change).max(axis=1),
+        steepest_ratio=ratio(_steepest(other), _steepest(reference)),
+    )
     return Comparison(reference, other, tuple(slopes), rows, directions)
 
 

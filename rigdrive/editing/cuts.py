@@ -111,7 +111,7 @@ class CutList:
                 whole = (
                     whole
                     and 0 <= fades.min() <= fades.max() <= 20 * cuts.samples
-                    and (kept <= cuts.bounds()[:, 1:]).all()
+                    and bool((kept <= cuts.bounds()[:, 1:]).all())
                 )
             except (KeyError, ValueError, TypeError, IndexError, OverflowError):
                 whole = False

@@ -77,7 +77,7 @@ def _best_path(gains: Array, near: Array, far: Array, strictness: float) -> Arra
             if candidate > best:
                 best, source = candidate, edge - gap
         value[edge + 1], came_from[edge + 1] = best + gains[edge], source
-    keep, edge = np.zeros(count, np.bool_), np.argmax(value - strictness * far)
+    keep, edge = np.zeros(count, np.bool_), int(np.argmax(value - strictness * far))
     while edge > 0:
         keep[edge - 1] = True
         edge = came_from[edge]

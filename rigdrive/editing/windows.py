@@ -93,7 +93,7 @@ class Windows:
         kept = np.column_stack([spans[np.r_[0, breaks + 1], 0], spans[np.r_[breaks, -1], 1]])
         bounds = self.usable[np.searchsorted(self.usable[:, 0], kept[:, 0], side="right") - 1]
         leave, arrive, ceiling, floor = kept[:, 1], np.roll(kept[:, 0], -1), bounds[:, 1], np.roll(bounds[:, 0], -1)
-        trims = self._trims(kept, keep.all())
+        trims = self._trims(kept, bool(keep.all()))
         gaps = np.where((arrive > leave) & (arrive < ceiling), arrive - leave, np.inf)
         fades, open_joins = np.zeros(len(kept), int), np.arange(len(kept))
         length = 0 if keep.all() else 2 * self.half_fade

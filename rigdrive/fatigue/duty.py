@@ -57,7 +57,8 @@ def on_common_channels(events: Sequence[Event]) -> list[Event]:
     part = first.select([name for name in first.names if name in recorded] or first.names)
     if left := [name for name in first.names if name not in part.names]:
         warn(
-            f"{first.source or 'the field record'}: the rig's response has no {quoted(left)}, so no mileage is given for that"
+            f"{first.source or 'the field record'}: the rig's response has no {quoted(left)}, "
+            "so no mileage is given for that"
         )
 
     def matched(history: TimeHistory | None) -> TimeHistory | None:

@@ -3,6 +3,8 @@
 They share one file because numba's cache notices changes only in a function's own file.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -41,7 +43,7 @@ def summed_damage(amplitudes: Array, counts: Array, slope: float) -> float:
 
 
 @njit(**_OPTIONS)
-def _candidates(values: Array, offset: int, flags: Array, levels: Array, places: Array) -> int:
+def _candidates(values: Array, offset: int, flags: Array, levels: Array, places: Array) -> Any:
     """Copy out every sample that is not inside a strict rise or fall, and both ends. NaN is always among them."""
     count = len(values)
     before, here, after, inner = values[: count - 2], values[1 : count - 1], values[2:], flags[1:]
@@ -68,7 +70,7 @@ def push(
     ends: Array,
     end_places: Array,
     closed: int,
-) -> tuple[int, int]:
+) -> tuple[Any, Any]:
     """The four-point rule. Put points on the stack, and add each closed cycle's two ends to `ends`.
 
     A plateau counts at its first sample. Levels are compared, never subtracted, so ties are exact.
@@ -101,7 +103,10 @@ def push(
 def scan(
     values: Array, offset: int, stack: Array, stack_places: Array, depth: int, ends: Array, end_places: Array
 ) -> tuple[int, int]:
-    """Count `values` on top of the stack. Return its depth and the closed cycles, or -1 for a value that is not finite."""
+    """Count `values` on top of the stack.
+
+    Return its depth and the closed cycles, or -1 for a value that is not finite.
+    """
     flags, levels, places = np.empty(BLOCK, np.uint8), np.empty(BLOCK + 1), np.empty(BLOCK + 1, np.int64)
     closed = 0
     for start in range(0, len(values), BLOCK):
@@ -133,7 +138,8 @@ def survey(
     """Add up the looped pseudo-damage along each direction; False if a stack needs more `room`.
 
     `gradient` (by the direction's coefficients) and `by_window` (a cycle's damage, shared among the windows within
-    `reach` samples of its ends) are filled where they have columns. All directions take a block while it is in the cache.
+    `reach` samples of its ends) are filled where they have columns. All directions take a block while it is in the
+    cache.
     """
     count, samples = len(directions), data.shape[1]
     stacks, stack_places = np.empty((count, 2 * room + BLOCK)), np.empty((count, 2 * room + BLOCK), np.int64)

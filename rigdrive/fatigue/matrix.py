@@ -63,8 +63,14 @@ def matrix_table(matrices: dict[str, tuple[str, RainflowMatrix]]) -> Table:
     """The filled cells of each channel's (unit, matrix), one to a row."""
     first, second = next(iter(matrices.values()))[1].kind.split("-")
     rows: list[dict[str, Any]] = [
-        {"name": name, "unit": unit, first: centres(matrix.row_edges)[i], second: centres(matrix.column_edges)[j], "cycles": matrix.counts[i, j]}
+        {
+            "name": name,
+            "unit": unit,
+            first: centres(matrix.row_edges)[i],
+            second: centres(matrix.column_edges)[j],
+            "cycles": matrix.counts[i, j],
+        }
         for name, (unit, matrix) in matrices.items()
         for i, j in zip(*np.nonzero(matrix.counts), strict=True)
-    ]  # fmt: skip
+    ]
     return Table("Rainflow matrix", [Column(key, key) for key in ("name", "unit", first, second, "cycles")], rows)

@@ -82,7 +82,10 @@ class Mileage:
             else "."
         )
         if goal and goal["loops"]:
-            return f"{text} {goal['km']:,.10g} km take {goal['loops']:,} loops, or {goal['rig_hours']:,.1f} rig hours: {goal['acceleration_factor']:.3g} times as fast as the field."
+            return (
+                f"{text} {goal['km']:,.10g} km take {goal['loops']:,} loops, or {goal['rig_hours']:,.1f} rig "
+                f"hours: {goal['acceleration_factor']:.3g} times as fast as the field."
+            )
         return text + " The rig does no damage on that channel, so no number of loops reaches the goal." * bool(goal)
 
     def _direction_rows(self) -> list[dict[str, Any]]:
@@ -95,11 +98,22 @@ class Mileage:
     def to_dict(self) -> dict[str, Any]:
         worst, best = self._direction_rows() or (None, None)
         return {
-            **self.settings, "residue": "repeat", "field_km": self.field_km, "field_seconds": self.field_seconds, "loop_seconds": self.loop_seconds,
-            "channels": self.channels, "events": self.events, "governing": self._damaged[0]["name"], "least_severe": self._damaged[0]["name"],
-            "most_severe": self._damaged[-1]["name"], "weighted_km_per_loop": self.weighted_km_per_loop, "worst_direction": worst, "best_direction": best,
-            "without_field_damage": [row["name"] for row in self.channels if row["km_per_loop"] is None], "goal": self.goal(),
-        }  # fmt: skip
+            **self.settings,
+            "residue": "repeat",
+            "field_km": self.field_km,
+            "field_seconds": self.field_seconds,
+            "loop_seconds": self.loop_seconds,
+            "channels": self.channels,
+            "events": self.events,
+            "governing": self._damaged[0]["name"],
+            "least_severe": self._damaged[0]["name"],
+            "most_severe": self._damaged[-1]["name"],
+            "weighted_km_per_loop": self.weighted_km_per_loop,
+            "worst_direction": worst,
+            "best_direction": best,
+            "without_field_damage": [row["name"] for row in self.channels if row["km_per_loop"] is None],
+            "goal": self.goal(),
+        }
 
     def tables(self) -> list[Table]:
         basis = "S-N curve" if self.settings["curves"] else f"slope {self.settings['slope']:g}"
@@ -114,7 +128,10 @@ class Mileage:
             percent("over_test", "Tested to"),
         ]
         columns += [Column(f"km_per_loop_slope_{slope}", f"Slope {slope}", "km") for slope in SLOPES]
-        title = f"A loop of {self.loop_seconds:.1f} s against {number_text(self.field_km)} km: {basis}, residue repeat; weighted mean {number_text(self.weighted_km_per_loop)} km"
+        title = (
+            f"A loop of {self.loop_seconds:.1f} s against {number_text(self.field_km)} km: {basis}, "
+            f"residue repeat; weighted mean {number_text(self.weighted_km_per_loop)} km"
+        )
         tables = [Table(title, columns, self.channels)]
         if self.directions:
             columns = [
@@ -173,9 +190,15 @@ def _damage(mix: Mix, slope: float, curves: Sequence[SNCurve | None]) -> Array:
 
 
 def equivalent_mileage(
-    events: Sequence[Event], *, slope: float = DEFAULT_SLOPE, curves: Curves | None = None, weights: Mapping[str, float] | None = None,
-    goal_km: float | None = None, groups: Sequence[Sequence[str]] = (), seed: int = 0,
-) -> Mileage:  # fmt: skip
+    events: Sequence[Event],
+    *,
+    slope: float = DEFAULT_SLOPE,
+    curves: Curves | None = None,
+    weights: Mapping[str, float] | None = None,
+    goal_km: float | None = None,
+    groups: Sequence[Sequence[str]] = (),
+    seed: int = 0,
+) -> Mileage:
     """Field distance times rig damage over field damage, for each channel and for the extreme RP directions.
 
     S-N `curves` replace the slope for the channels. A channel of weight 0 is listed, but neither governs nor counts.
@@ -206,7 +229,8 @@ def equivalent_mileage(
         edited = _damage(mix_of([event.target or event.field for event in events], repeats), slope, models)
     if not (counts := (in_field > 0) & (importance > 0)).any():
         raise InputError(
-            f"{events[0].field.source or 'the field record'}: no channel that counts has any damage in the field; check the file, the weights and the S-N curve"
+            f"{events[0].field.source or 'the field record'}: no channel that counts has any damage in the field; "
+            "check the file, the weights and the S-N curve"
         )
     if not (in_field > 0).all():
         warn(f"channel(s) {quoted(np.array(names)[in_field == 0])} have no damage in the field, and so no mileage")
@@ -216,9 +240,18 @@ def equivalent_mileage(
         for k in SLOPES
     }
     channels = records(
-        name=names, unit=events[0].field.units, weight=importance, km_per_loop=km * ratios, damage_ratio=ratios, editing_ratio=ratio(edited, in_field),
-        replication_ratio=ratio(on_rig, edited), over_test=ratio(ratios, ratios[counts].min()), field_damage=in_field, rig_damage=on_rig, **by_slope,
-    )  # fmt: skip
+        name=names,
+        unit=events[0].field.units,
+        weight=importance,
+        km_per_loop=km * ratios,
+        damage_ratio=ratios,
+        editing_ratio=ratio(edited, in_field),
+        replication_ratio=ratio(on_rig, edited),
+        over_test=ratio(ratios, ratios[counts].min()),
+        field_damage=in_field,
+        rig_damage=on_rig,
+        **by_slope,
+    )
     counting = [name for name, used in zip(names, counts, strict=True) if used]
     spaces = [
         space
@@ -232,9 +265,13 @@ def equivalent_mileage(
     )
     seconds = np.array([event.seconds or (event.response or event.field).duration for event in events])
     rows = records(
-        name=[event.name for event in events], km=[event.km for event in events], repeats=repeats, share=repeats * [event.km for event in events] / km,
-        field_seconds=[event.field.duration for event in events], seconds=seconds,
-    )  # fmt: skip
+        name=[event.name for event in events],
+        km=[event.km for event in events],
+        repeats=repeats,
+        share=repeats * [event.km for event in events] / km,
+        field_seconds=[event.field.duration for event in events],
+        seconds=seconds,
+    )
     settings = {
         "slope": slope,
         "goal_km": goal_km,

@@ -29,7 +29,10 @@ class Trend:
     def verdict(self) -> str:
         limits = f"{self.settings['rms_limit']:.0%} in RMS or {self.settings['damage_limit']:.0%} in damage"
         if alarm := self.first_alarm:
-            return f"{alarm['name']}: channel(s) {quoted(alarm['exceeded'])} changed by more than {limits}; stop and look for a crack or a loose fixture"
+            return (
+                f"{alarm['name']}: channel(s) {quoted(alarm['exceeded'])} changed by more than {limits}; "
+                "stop and look for a crack or a loose fixture"
+            )
         return f"No channel of {len(self.responses)} response(s) changed by more than {limits}."
 
     def to_dict(self) -> dict[str, Any]:
@@ -52,19 +55,30 @@ class Trend:
             "damage_ratio": f"Damage against it: slope {self.settings['slope']:g}, residue repeat",
         }
         return [
-            Table(title, columns, [
-                {"name": response["name"], "exceeded": ", ".join(response["exceeded"]), **{str(n): row[key] for n, row in enumerate(response["channels"])}}
-                for response in self.responses
-            ])
+            Table(
+                title,
+                columns,
+                [
+                    {
+                        "name": response["name"],
+                        "exceeded": ", ".join(response["exceeded"]),
+                        **{str(n): row[key] for n, row in enumerate(response["channels"])},
+                    }
+                    for response in self.responses
+                ],
+            )
             for key, title in titles.items()
-        ]  # fmt: skip
+        ]
 
 
 def watch(
     accepted: TimeHistory, responses: Iterable[TimeHistory], *, slope: float = DEFAULT_SLOPE,
     rms_limit: float = DEFAULT_RMS_LIMIT, damage_limit: float = DEFAULT_DAMAGE_LIMIT,
 ) -> Trend:  # fmt: skip
-    """Each response is one loop. RMS is taken about the mean and over the accepted length, so quiet ends do not count."""
+    """Each response is one loop.
+
+    RMS is taken about the mean and over the accepted length, so quiet ends do not count.
+    """
     require_positive("--rms-limit", rms_limit)
     require_positive("--damage-limit", damage_limit)
     damage, size, rows = (

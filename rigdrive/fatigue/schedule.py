@@ -88,14 +88,23 @@ class Schedule:
         ratios = [row["damage_ratio"] for row in self.channels]
         ratios += [self.directions.lowest.damage_ratio, self.directions.highest.damage_ratio] if self.directions else []
         where = "every channel and every direction found" if self.directions else "every channel"
-        return f"{sum(row['repeats'] for row in self.drives):,} plays in {self.rig_hours:,.1f} rig hours bring {where} to between {min(ratios):.1%} and {max(ratios):.1%} of the goal."
+        return (
+            f"{sum(row['repeats'] for row in self.drives):,} plays in {self.rig_hours:,.1f} rig hours bring "
+            f"{where} to between {min(ratios):.1%} and {max(ratios):.1%} of the goal."
+        )
 
     def to_dict(self) -> dict[str, Any]:
         found = self.directions
         return {
-            "slope": self.slope, "residue": "repeat", "cap": self.cap, "rig_hours": self.rig_hours, "drives": self.drives, "channels": self.channels,
-            "worst_direction": found and found.lowest.to_dict(), "highest_direction": found and found.highest.to_dict(),
-        }  # fmt: skip
+            "slope": self.slope,
+            "residue": "repeat",
+            "cap": self.cap,
+            "rig_hours": self.rig_hours,
+            "drives": self.drives,
+            "channels": self.channels,
+            "worst_direction": found and found.lowest.to_dict(),
+            "highest_direction": found and found.highest.to_dict(),
+        }
 
     def tables(self) -> list[Table]:
         extremes = [self.directions.lowest, self.directions.highest] if self.directions else []
@@ -135,7 +144,10 @@ def playlist_table(rows: list[dict[str, Any]]) -> Table:
 
 
 def least_time_repeats(shares: Array, seconds: Array, cap: float, labels: Sequence[str]) -> Array:
-    """Whole repeats with 1 <= shares @ repeats <= cap on every row, in the least time. LimitError names what prevents it."""
+    """Whole repeats with 1 <= shares @ repeats <= cap on every row, in the least time.
+
+    LimitError names what prevents it.
+    """
     from scipy.optimize import LinearConstraint, milp
 
     # The solver drops tiny coefficients and allows a fixed slack, so each row is scaled to plays of its best drive.
@@ -151,7 +163,8 @@ def least_time_repeats(shares: Array, seconds: Array, cap: float, labels: Sequen
         raise LimitError(_obstacle(shares, cap, labels))
     if solution.status != 0:
         warn(
-            f"the solver stopped after {_SOLVER_SECONDS} s; the schedule holds, but may be up to {solution.mip_gap:.2%} longer than the best"
+            f"the solver stopped after {_SOLVER_SECONDS} s; the schedule holds, "
+            f"but may be up to {solution.mip_gap:.2%} longer than the best"
         )
     return np.rint(solution.x).astype(np.int64)
 
@@ -161,17 +174,27 @@ def _obstacle(shares: Array, cap: float, labels: Sequence[str]) -> str:
 
     names, (count, drives) = np.array(labels), shares.shape
     if (untouched := shares.max(axis=1) < 1e-12).any():
-        return f"no drive does any damage on {quoted(names[untouched])}; add a drive that loads it, or leave the channel out"
+        return (
+            f"no drive does any damage on {quoted(names[untouched])}; add a drive that loads it, "
+            "or leave the channel out"
+        )
     scaled = shares / shares.max(axis=0).clip(1e-300)
     limits = np.block([[-scaled, np.zeros((count, 1))], [scaled, -np.ones((count, 1))]])
     least = linprog(np.r_[np.zeros(drives), 1], limits, np.r_[-np.ones(count), np.zeros(count)])
     if least.status != 0:
-        return f"the drives do almost no damage on {quoted(names[[scaled.max(axis=1).argmin()]])}; add a drive that loads it"
+        return (
+            f"the drives do almost no damage on {quoted(names[[scaled.max(axis=1).argmin()]])}; "
+            "add a drive that loads it"
+        )
     if least.fun <= cap:
-        return f"whole plays are too coarse for this goal, as one already passes the cap on {quoted(names[[shares.max(axis=1).argmax()]])} or leaves no room; raise --cap, or use shorter drives"
+        return (
+            "whole plays are too coarse for this goal, as one already passes the cap on "
+            f"{quoted(names[[shares.max(axis=1).argmax()]])} or leaves no room; raise --cap, or use shorter drives"
+        )
     short, over = np.split(np.abs(least.ineqlin.marginals) > 1e-9, 2)
     return (
-        f"no mix of the drives works: bringing {quoted(names[short], 4)} to the goal takes {quoted(names[over], 4)} to {least.fun:.3g} times "
+        f"no mix of the drives works: bringing {quoted(names[short], 4)} to the goal takes "
+        f"{quoted(names[over], 4)} to {least.fun:.3g} times "
         f"the goal, above the cap of {cap:g}; raise --cap, or add a drive that loads the former more"
     )
 
@@ -234,7 +257,8 @@ def make_schedule(
         )
     else:
         raise LimitError(
-            "the search keeps finding directions that the schedule misses; raise --cap, or divide the channels with --group"
+            "the search keeps finding directions that the schedule misses; raise --cap, "
+            "or divide the channels with --group"
         )
     rows = records(
         name=[drive.name for drive in drives], seconds=seconds, repeats=repeats, rig_hours=repeats * seconds / 3600

@@ -100,7 +100,7 @@ def read_hdf5(path: Path, options: ReadOptions) -> list[RawChannel]:
     """Any HDF5 file that is not ours, MAT v7.3 among them."""
     import h5py
 
-    variables = []
+    variables: list[_Variable] = []
 
     def visit(name: str, item: Any) -> None:
         if name.startswith("#"):

@@ -106,7 +106,7 @@ def assemble(channels: Sequence[RawChannel], options: ReadOptions, source: str) 
     chosen = _chosen(channels, options, source)
     groups: dict[object, list[RawChannel]] = defaultdict(list)
     for channel in chosen:
-        groups[id(channel.time), channel.rate, channel.start, np.size(channel.values)].append(channel)
+        groups[id(channel.time), channel.rate, channel.start, len(np.asarray(channel.values))].append(channel)
     blocks = [_on_even_time(group, options, source) for group in groups.values()]
     blocks = _on_common_time(blocks, options, source)
     rows = {name: row for block in blocks for name, row in zip(block.names, block.data, strict=True)}
@@ -186,7 +186,8 @@ def _follow_time(
         )
     if timing.uncertainty > 1e-3:
         warn(
-            f"{source}: the times are too coarse to fix the sample rate; {timing.rate:.6g} Hz fits. State it with --rate"
+            f"{source}: the times are too coarse to fix the sample rate; {timing.rate:.6g} Hz fits. "
+            "State it with --rate"
         )
     if timing.grid is not None:
         missing = timing.grid[-1] + 1 - len(timing.grid)
@@ -229,7 +230,8 @@ def _on_common_time(blocks: list[_Block], options: ReadOptions, source: str) -> 
     if options.resample is None:
         origin = min(block.start for block in blocks)
         listing = "; ".join(
-            f"{block.data.shape[1]} samples at {block.rate:.6g} Hz from {block.start - origin:.4g} s: {quoted(block.names, 3)}"
+            f"{block.data.shape[1]} samples at {block.rate:.6g} Hz from {block.start - origin:.4g} s: "
+            f"{quoted(block.names, 3)}"
             for block in blocks[:8]
         )
         raise InputError(

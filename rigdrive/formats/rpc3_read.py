@@ -113,7 +113,8 @@ def _scales(header: Header, layout: _Layout) -> Array:
     scales = np.array([header.number(key, 1.0 if floats else None) for key in keys])
     if floats and (scales != 1).any():
         warn(
-            f"{layout.path}: SCALE is not 1 on floating-point samples and is ignored, as most readers do; check the values"
+            f"{layout.path}: SCALE is not 1 on floating-point samples and is ignored, as most readers do; "
+            "check the values"
         )
     return np.ones(layout.channels) if floats else scales
 

@@ -74,7 +74,8 @@ def _as_counts(history: TimeHistory) -> tuple[Array, Array]:
             warn(f"channel '{name}' varies so little beside its offset that 16 bits are coarse for it; use --float")
         if history.full_scales and abs(int(counts[row, 0]) - int(counts[row, -1])) > 1:
             raise LimitError(
-                f"channel '{name}' starts at {history.data[row, 0]:.5g} and ends at {history.data[row, -1]:.5g} {unit}, "
+                f"channel '{name}' starts at {history.data[row, 0]:.5g} and ends at "
+                f"{history.data[row, -1]:.5g} {unit}, "
                 "but a drive starts and ends at rest; use `rigdrive convert --rig PROFILE`, which adds the ramps"
             )
     return scales, counts

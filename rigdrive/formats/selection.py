@@ -93,6 +93,7 @@ def _in_unit(pick: Pick, unit: str | None, source: str) -> Pick:
             factor = conversion_factor(pick.unit, unit)
         except InputError:
             warn(
-                f"{source}: channel '{pick.name}' is relabelled from '{pick.unit}' to '{unit}'; its values are unchanged"
+                f"{source}: channel '{pick.name}' is relabelled from '{pick.unit}' to '{unit}'; "
+                "its values are unchanged"
             )
     return Pick(pick.index, pick.name, unit, factor)

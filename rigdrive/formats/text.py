@@ -62,7 +62,8 @@ def table_channels(lines: list[str], options: ReadOptions, source: str) -> list[
         channels = attach_time(columns, replace(options, time_column=clock.name or "time"), source, named=True)
     if empty_lines and not any(channel.time is not None for channel in channels):
         warn(
-            f"{source}: {len(empty_lines)} empty row(s) are skipped, the first on line {empty_lines[0]}; no time column shows whether samples are missing there"
+            f"{source}: {len(empty_lines)} empty row(s) are skipped, the first on line {empty_lines[0]}; "
+            "no time column shows whether samples are missing there"
         )
     return channels
 
@@ -88,7 +89,7 @@ def table_columns(lines: list[str], options: ReadOptions, source: str) -> tuple[
     if not body:
         raise InputError("it holds no rows of numbers; check --data-line")
     decimal = options.decimal or _decimal(body, layout)
-    values, faults = _read_quickly(body, layout, decimal), {}
+    values, faults = _read_quickly(body, layout, decimal), dict[int, str]()
     if values is None:
         values, faults = _read_cell_by_cell(body, numbers, layout, decimal)
     names = layout.names or [""] * len(layout.kinds)
@@ -103,12 +104,16 @@ def table_columns(lines: list[str], options: ReadOptions, source: str) -> tuple[
 
 def _plain_signs(line: str) -> str:
     """Typographic minus signs and spaces in numbers. Rows of names stay as they are."""
-    return line if re.search(r"[^\W\deE]{2}", line) else line.translate(str.maketrans(_LOOKALIKES))
+    return (
+        line
+        if re.search(r"[^\W\deE]{2}", line)
+        else line.translate({ord(sign): plain for sign, plain in _LOOKALIKES.items()})
+    )
 
 
 def _end_of_data(lines: list[str], layout: Layout, options: ReadOptions, source: str) -> int:
     """Leave out a footer, and deal with a last row that was cut."""
-    end, footer = len(lines), []
+    end, footer = len(lines), list[int]()
     leading = next(index for index, kind in enumerate(layout.kinds) if kind not in (TEXT, MISSING))
     while end > layout.first_line + 1:
         line = lines[end - 1]

@@ -119,7 +119,8 @@ def analyse_time(time: Array, seconds_per_unit: float = 1.0, hint: float | None 
         steps = np.diff(elapsed)
     if not (steps >= 0).all() or not 1e-12 < elapsed[-1] < 1e15:
         raise InputError(
-            f"the time does not move forward at data row {np.argmin(steps > 0 if (steps >= 0).all() else steps >= 0) + 2}; "
+            "the time does not move forward at data row "
+            f"{np.argmin(steps > 0 if (steps >= 0).all() else steps >= 0) + 2}; "
             "sort or split the file, or ignore its times with --time-column none --rate HZ"
         )
     usual = float(np.median(steps))

@@ -31,7 +31,8 @@ def read_functions(path: Path, allow_truncated: bool = False) -> list[dict[str, 
     pyuff = import_extra("pyuff", "uff")
     with path.open("rb") as file:
         file.seek(max(0, path.stat().st_size - 200))
-        closed = re.search(rb"    -1\s*\x1a?$", file.read())
+        tail = file.read().rstrip(b"\x1a")
+    closed = re.search(rb"    -1\s*$", tail) and not re.search(rb"    -1\s*\n    -1\s*$", tail)
     if not closed and not allow_truncated:
         raise InputError("it is cut short, as its last dataset has no end; copy it again, or use --allow-truncated")
     if not closed:
@@ -62,7 +63,9 @@ def write_functions(functions: Iterable[dict[str, Any]], path: Path) -> None:
         "ref_node": 0,
         "ref_dir": 0,
     }
-    sets = [defaults | {"abscissa_spacing": 1, "orddenom_spec_data_type": 0} | function for function in functions]
+    sets: list[dict[str, Any]] = [
+        defaults | {"abscissa_spacing": 1, "orddenom_spec_data_type": 0} | function for function in functions
+    ]
     for function in sets:
         for key, text in function.items():
             room = _NAME_BYTES if key.startswith("id") else _UNIT_BYTES

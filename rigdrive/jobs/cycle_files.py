@@ -80,7 +80,8 @@ def _from_matrix(path: PathLike, channel: str | None) -> CycleSample:
         )
         if abs(error) > 0.01:
             warn(
-                f"{path}: its classes change the damage by {error:+.1%}; count with more --classes, or give the record itself"
+                f"{path}: its classes change the damage by {error:+.1%}; count with more --classes, "
+                "or give the record itself"
             )
         return replace(sample, residue=summary["residue"], provenance=hdf5.get_provenance(file))
 

@@ -21,7 +21,9 @@ _MIXING = np.array(
 
 
 def wheel_loads(seconds: float = 137.0, seed: int = 0, sample_rate: float = _RATE, corner: str = "LF") -> TimeHistory:
-    """Synthetic loads of a heavy vehicle's wheel: body and wheel-hop motion over smooth and rough sections, with potholes."""
+    """Synthetic loads of a heavy vehicle's wheel: body and wheel-hop motion over smooth and rough sections, with
+    potholes.
+    """
     generator, samples = np.random.default_rng(seed), round(seconds * sample_rate)
     frequency, time = np.fft.rfftfreq(samples, 1 / sample_rate), np.arange(samples) / sample_rate
     modes = sum(
@@ -65,7 +67,8 @@ def prepare_demo(folder: Path, force: bool) -> Path:
     template = (Path(__file__).parent / "demo_job.toml").read_text(encoding="utf-8")
     if job.exists() and not force and job.read_bytes().replace(b"\r", b"") != template.encode():
         raise InputError(
-            f"{job}: this is not the demo's job; run it with `rigdrive run`, name another folder with -o, or replace it with --force"
+            f"{job}: this is not the demo's job; run it with `rigdrive run`, name another folder with -o, "
+            "or replace it with --force"
         )
     folder.mkdir(parents=True, exist_ok=True)
     if not job.exists() or not record.exists():

@@ -47,14 +47,23 @@ class JobResult:
 
     def to_dict(self) -> dict[str, Any]:
         events = [
-            {"name": name, "drive": str(self.drives[name]) if name in self.drives else None, "iteration": iteration.status().to_dict(),
-             "editing": self.edits[name].to_dict() if name in self.edits else None}
+            {
+                "name": name,
+                "drive": str(self.drives[name]) if name in self.drives else None,
+                "iteration": iteration.status().to_dict(),
+                "editing": self.edits[name].to_dict() if name in self.edits else None,
+            }
             for name, iteration in self.iterations.items()
-        ]  # fmt: skip
+        ]
         return {
-            "folder": str(self.folder), "finished": self.next_action is None, "next_action": self.next_action, "skipped": self.skipped,
-            "events": events, "mileage": self.mileage and self.mileage.to_dict(), "report": self.report and str(self.report),
-        }  # fmt: skip
+            "folder": str(self.folder),
+            "finished": self.next_action is None,
+            "next_action": self.next_action,
+            "skipped": self.skipped,
+            "events": events,
+            "mileage": self.mileage and self.mileage.to_dict(),
+            "report": self.report and str(self.report),
+        }
 
 
 class _OperatorNeeded(Exception):
@@ -203,7 +212,8 @@ class _Runner:
             write_frf(frf, path, force=True)
             self.ledger.enter("Identification", key)
             self.say(
-                f"Identification: the FRF predicts unseen noise with at most {max(frf.settings['prediction_error'].values()):.1%} error"
+                "Identification: the FRF predicts unseen noise with at most "
+                f"{max(frf.settings['prediction_error'].values()):.1%} error"
             )
         return read_frf(path), key
 
@@ -230,7 +240,8 @@ class _Runner:
         def show_peak(status: IterationStatus) -> None:
             peak = max((status.next_drive or {})["peaks"], key=lambda peak: peak["usage"])
             self.say(
-                f"{stage}: the next drive uses {peak['usage']:.0%} of its nearest limit, the {peak['quantity']} of {peak['name']}"
+                f"{stage}: the next drive uses {peak['usage']:.0%} of its nearest limit, "
+                f"the {peak['quantity']} of {peak['name']}"
             )
 
         if not plays_left():

@@ -177,10 +177,19 @@ def _bounds(
 ) -> dict[str | int, _Bound]:
     """Bounds for the drive's derivatives of order 0 to 2, the linear response and the load."""
     profile, bounds = plant.profile, dict[str | int, _Bound]()
-    limits = np.array([
-        [np.subtract(c.travel_limits, c.rest), (-c.max_velocity, c.max_velocity), np.array([-1, 1]) * (c.max_acceleration or np.inf)]
-        for c in profile.drive
-    ]) * (_HEADROOM / plant.drive_scales)[:, None, None]  # fmt: skip
+    limits = (
+        np.array(
+            [
+                [
+                    np.subtract(c.travel_limits, c.rest),
+                    (-c.max_velocity, c.max_velocity),
+                    np.array([-1, 1]) * (c.max_acceleration or np.inf),
+                ]
+                for c in profile.drive
+            ]
+        )
+        * (_HEADROOM / plant.drive_scales)[:, None, None]
+    )
     needed, achieved = times(grid.inverse, target), times(grid.inverse, measured)
     for order in range(3 if any(channel.max_acceleration for channel in profile.drive) else 2):
         low, high = limits[:, order].T

@@ -64,10 +64,17 @@ def assess(frf: FRF) -> Assessment:
     errors, rows = frf.settings.get("prediction_error") or {}, []
     for row, (name, unit) in enumerate(zip(frf.response_names, frf.response_units, strict=True)):
         low, high = _widest(frequency, coherent[:, row]) or (None, None)
-        rows.append({
-            "name": name, "unit": unit, "median_coherence": float(np.median(coherence[:, row])), "lowest_coherence": float(coherence[:, row].min()),
-            "usable_from": low, "usable_to": high, "prediction_error": errors.get(name),
-        })  # fmt: skip
+        rows.append(
+            {
+                "name": name,
+                "unit": unit,
+                "median_coherence": float(np.median(coherence[:, row])),
+                "lowest_coherence": float(coherence[:, row].min()),
+                "usable_from": low,
+                "usable_to": high,
+                "prediction_error": errors.get(name),
+            }
+        )
     usable, whole = (
         _widest(frequency, coherent.all(axis=1) & invertible),
         f"{frequency[0]:.3g} to {frequency[-1]:.3g} Hz",
@@ -82,16 +89,20 @@ def assess(frf: FRF) -> Assessment:
         ]
     if weak := [name for name, good in zip(frf.response_names, coherent.all(axis=0), strict=True) if not good]:
         advice.append(
-            f"Coherence falls under {USABLE_COHERENCE:g} on {quoted(weak)}, from noise or a nonlinear specimen. Expect slower "
+            f"Coherence falls under {USABLE_COHERENCE:g} on {quoted(weak)}, from noise or a nonlinear specimen. "
+            "Expect slower "
             "convergence there; excite those frequencies more strongly or for longer, or narrow the channel's band."
         )
     if not invertible.all():
         advice.append(
-            f"Near {frequency[condition.argmax()]:.3g} Hz the actuators cannot move the responses independently (condition number "
-            f"{condition.max():.0f}). The inverse holds back there; another sensor, or a monitor in place of a controlled channel, may help."
+            f"Near {frequency[condition.argmax()]:.3g} Hz the actuators cannot move the responses independently "
+            "(condition number "
+            f"{condition.max():.0f}). The inverse holds back there; another sensor, "
+            "or a monitor in place of a controlled channel, may help."
         )
     if poor := [name for name, error in errors.items() if error > _POOR_PREDICTION]:
         advice.append(
-            f"The FRF predicts {quoted(poor)} poorly. Look for play in the fixture, and identify at the target's level with `noise --target`."
+            f"The FRF predicts {quoted(poor)} poorly. Look for play in the fixture, "
+            "and identify at the target's level with `noise --target`."
         )
     return Assessment(frf, rows, usable, float(condition.max()), advice)

@@ -21,9 +21,15 @@ _DRIVE_HEADROOM, _PREDICTED_HEADROOM = 0.97, 0.85
 
 
 def block_history(
-    spectrum: Spectrum, sequence: Sequence[dict[str, Any]], profile: Profile | None = None, *,
-    channel: str | None = None, frf: FRF | None = None, frequency: float | None = None, sample_rate: float | None = None,
-) -> TimeHistory:  # fmt: skip
+    spectrum: Spectrum,
+    sequence: Sequence[dict[str, Any]],
+    profile: Profile | None = None,
+    *,
+    channel: str | None = None,
+    frf: FRF | None = None,
+    frequency: float | None = None,
+    sample_rate: float | None = None,
+) -> TimeHistory:
     """Sine blocks at `frequency`, slower where a level would pass the profile's velocity or acceleration limit.
 
     If `channel`, by default the spectrum's, is one of the profile's drives, the result is a drive. If it is a
@@ -89,7 +95,8 @@ def _allowed_frequency(
         )
     else:
         warn(
-            "without --frf, the actuator velocity that this load needs is unknown; the iteration will ease what is too fast"
+            "without --frf, the actuator velocity that this load needs is unknown; "
+            "the iteration will ease what is too fast"
         )
     omega = 2 * np.pi * frequencies[:, None]
     limits = np.array([(c.max_velocity, c.max_acceleration or np.inf) for c in profile.drive]).T
@@ -98,7 +105,8 @@ def _allowed_frequency(
     def allowed(amplitude: float) -> float:
         if not (possible := amplitude * usage <= 1).any():
             raise LimitError(
-                f"an amplitude of {amplitude:.5g} is too fast for the actuators at any frequency of the band; lower it with --cap"
+                f"an amplitude of {amplitude:.5g} is too fast for the actuators at any frequency of the band; "
+                "lower it with --cap"
             )
         return float(frequencies[possible.argmax()])
 

@@ -69,7 +69,8 @@ class Folder:
     def require_room(self, size: int) -> None:
         if shutil.disk_usage(self.path).free < size:
             raise InputError(
-                f"{self.path}: the disk has no room for the next play; free {size / 1e6:.0f} MB and run again. Nothing was played"
+                f"{self.path}: the disk has no room for the next play; free {size / 1e6:.0f} MB and run again. "
+                "Nothing was played"
             )
 
     def copy_in(self, source: Path, destination: Path) -> None:

@@ -52,7 +52,7 @@ class FRF:
         inside = (
             (self.frequency >= band[0]) & (self.frequency <= band[1]) if band else np.abs(self.matrix).any(axis=(1, 2))
         )
-        return inside if inside.any() else np.ones(len(inside), bool)
+        return np.asarray(inside if inside.any() else np.ones_like(inside))
 
     def at(self, frequency: Array) -> Array:
         """The matrix between the lines, by a cubic spline; zero beyond the last line."""
@@ -93,13 +93,19 @@ class FRF:
         spacing = self.frequency[1] - self.frequency[0]
         if self.frequency[0] > profile.band[0] + spacing or self.frequency[-1] < profile.band[1] - spacing:
             raise InputError(
-                f"{source}: it covers {self.frequency[0]:g} to {self.frequency[-1]:g} Hz, less than the rig's band; identify again, or narrow `band`"
+                f"{source}: it covers {self.frequency[0]:g} to {self.frequency[-1]:g} Hz, "
+                "less than the rig's band; identify again, or narrow `band`"
             )
         return replace(
-            self, matrix=self.matrix[:, rows][:, :, columns] * per_response[:, None] / per_drive, coherence=self.coherence[:, rows],
-            drive_names=profile.drive_names, drive_units=profile.drive_units, sample_rate=profile.sample_rate,
-            response_names=profile.response_names, response_units=profile.response_units,
-        )  # fmt: skip
+            self,
+            matrix=self.matrix[:, rows][:, :, columns] * per_response[:, None] / per_drive,
+            coherence=self.coherence[:, rows],
+            drive_names=profile.drive_names,
+            drive_units=profile.drive_units,
+            sample_rate=profile.sample_rate,
+            response_names=profile.response_names,
+            response_units=profile.response_units,
+        )
 
     def to_control(self) -> Any:
         """A `control.FrequencyResponseData`, in rad/s, without the line at 0 Hz. A dot in a name becomes `_`."""

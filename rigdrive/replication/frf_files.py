@@ -63,8 +63,10 @@ def read_frf(path: PathLike) -> FRF:
                 frf = FRF(
                     **{key: hdf5.get_array(file, key) for key in ("frequency", "matrix", "coherence")},  # type: ignore[arg-type]
                     **{key: hdf5.get_texts(file, key) for key in _LABELS},  # type: ignore[arg-type]
-                    sample_rate=float(file.attrs["sample_rate"]), settings=json.loads(file["settings"][()]), provenance=hdf5.get_provenance(file),
-                )  # fmt: skip
+                    sample_rate=float(file.attrs["sample_rate"]),
+                    settings=json.loads(file["settings"][()]),
+                    provenance=hdf5.get_provenance(file),
+                )
     return replace(frf, provenance=(*frf.provenance, input_step(path)), source=str(path))
 
 
@@ -83,10 +85,18 @@ def _functions(frf: FRF) -> list[dict[str, Any]]:
             common | {"func_type": _MULTIPLE_COHERENCE, "id1": "Multiple coherence", "data": frf.coherence[:, row]}
         )
         functions += [
-            common | {"func_type": uff.FREQUENCY_RESPONSE, "id1": "FRF", "id5": _DRIVE + drive, "ref_node": column + 1, "data": frf.matrix[:, row, column].astype(complex),
-                      "ordinate_axis_units_lab": unit or "NONE", "orddenom_axis_units_lab": drive_unit or "NONE"}
+            common
+            | {
+                "func_type": uff.FREQUENCY_RESPONSE,
+                "id1": "FRF",
+                "id5": _DRIVE + drive,
+                "ref_node": column + 1,
+                "data": frf.matrix[:, row, column].astype(complex),
+                "ordinate_axis_units_lab": unit or "NONE",
+                "orddenom_axis_units_lab": drive_unit or "NONE",
+            }
             for column, (drive, drive_unit) in enumerate(zip(frf.drive_names, frf.drive_units, strict=True))
-        ]  # fmt: skip
+        ]
     return functions
 
 

@@ -71,10 +71,15 @@ def identify(
                 "other files",
             )
     settings = {
-        "estimator": estimator, "segment": chosen, "band": list(band), "periodic": periodic, "averages": frf.settings["averages"],
-        "lags": [lag / blank.sample_rate for lag in lags], "prediction_data": basis,
+        "estimator": estimator,
+        "segment": chosen,
+        "band": list(band),
+        "periodic": periodic,
+        "averages": frf.settings["averages"],
+        "lags": [lag / blank.sample_rate for lag in lags],
+        "prediction_data": basis,
         "prediction_error": None if error is None else dict(zip(blank.response_names, error.tolist(), strict=True)),
-    }  # fmt: skip
+    }
     inputs = joint_provenance(*(history.provenance for pair in (*pairs, *checks) for history in pair))
     matrix = frf.matrix * np.exp(-2j * np.pi * frf.frequency * delay / blank.sample_rate)[:, None, None]
     frf = replace(
@@ -108,11 +113,13 @@ def _arrays(pair: tuple[TimeHistory, TimeHistory], blank: FRF) -> Pair:
     )
     if response.samples < 0.5 * drive.samples:
         raise InputError(
-            f"{response.source or 'a response'}: it lasts {response.duration:g} s and its drive {drive.duration:g} s; record the whole play"
+            f"{response.source or 'a response'}: it lasts {response.duration:g} s and its drive "
+            f"{drive.duration:g} s; record the whole play"
         )
     for name in clipped_channels(response):
         warn(
-            f"{response.source or 'a response'}: channel '{name}' is clipped, which lowers its FRF; widen the recorder's range"
+            f"{response.source or 'a response'}: channel '{name}' is clipped, which lowers its FRF; "
+            "widen the recorder's range"
         )
     return drive.data - drive.data.mean(axis=1, keepdims=True), response.data - response.data.mean(
         axis=1, keepdims=True
@@ -129,7 +136,8 @@ def _require_live(raw: Sequence[Pair], pairs: Recorded, blank: FRF) -> None:
         if not moves.all():
             with concerning(", ".join(pair[side].source for pair in pairs if pair[side].source)):
                 raise InputError(
-                    f"the {kind} channel(s) {quoted(np.array(names)[~moves])} are dead, with no signal in any record; {remedy}"
+                    f"the {kind} channel(s) {quoted(np.array(names)[~moves])} are dead, "
+                    f"with no signal in any record; {remedy}"
                 )
 
 
@@ -173,7 +181,8 @@ def _aligned(raw: Sequence[Pair], pairs: Recorded, blank: FRF, band: Band) -> tu
         lags = [fine_lag(guide(drive), response) for drive, response in raw]
     elif len(raw) > 1:
         warn(
-            "the recordings are not triggered and each moves other actuators, so the delays between actuators are only estimated; add one run with all actuators"
+            "the recordings are not triggered and each moves other actuators, "
+            "so the delays between actuators are only estimated; add one run with all actuators"
         )
     return [_overlap(pair, lag) for pair, lag in zip(raw, lags, strict=True)], 0, lags
 
@@ -195,7 +204,8 @@ def _candidates(
             drive.shape[1] % segment or response.shape[1] != drive.shape[1] for drive, response in pairs
         ):
             raise InputError(
-                f"with --periodic, every drive and its response must hold the same whole number of periods of {segment} samples"
+                "with --periodic, every drive and its response must hold the same whole number of periods of "
+                f"{segment} samples"
             )
         possible = [segment] if averages(segment) >= drives + (not periodic) else []
     else:
@@ -204,7 +214,8 @@ def _candidates(
         ]
     if not possible:
         raise InputError(
-            f"{lengths.sum()} samples give too few averages for {drives} drive(s); record longer, add pairs, or shorten --segment"
+            f"{lengths.sum()} samples give too few averages for {drives} drive(s); record longer, add pairs, "
+            "or shorten --segment"
         )
     least = max(2 * blank.sample_rate / band[0], 8 * abs(delay))
     return [length for length in possible if length >= least][:4] or possible[-2:]
@@ -221,7 +232,8 @@ def _require_independent(pairs: Sequence[Pair], blank: FRF, band: Band, segment:
     )
     if (tied := np.median(own_share, axis=0) < 0.02).any():
         raise InputError(
-            f"the drives {quoted(np.array(blank.drive_names)[tied])} are correlated, so their effects cannot be told apart; "
+            f"the drives {quoted(np.array(blank.drive_names)[tied])} are correlated, "
+            "so their effects cannot be told apart; "
             "play noise from `rigdrive noise`, or one actuator at a time"
         )
 
@@ -273,5 +285,6 @@ def _require_related(frf: FRF, pairs: Recorded) -> None:
         )
     if unrelated.any():
         warn(
-            f"{files}: channel(s) {quoted(np.array(frf.response_names)[unrelated])} hardly follow the drives; check their sensors"
+            f"{files}: channel(s) {quoted(np.array(frf.response_names)[unrelated])} hardly follow the drives; "
+            "check their sensors"
         )

@@ -97,7 +97,8 @@ class Iteration:
             and file_hash(home / origin["file"]) != origin["sha256"]
         ):
             warn(
-                f"{home / origin['file']} has changed, but the iteration uses its own copy; take the change over with --rig"
+                f"{home / origin['file']} has changed, but the iteration uses its own copy; "
+                "take the change over with --rig"
             )
         return Plant(load_profile(path / PROFILE, home=home), read_frf(path / FRF_FILE), self.target())
 
@@ -141,7 +142,10 @@ class Iteration:
         return play
 
     def adjust(self, options: IterationOptions | None = None, profile: Profile | None = None) -> None:
-        """Change the settings, or the profile's connection and limits. A waiting drive that they affect is withdrawn."""
+        """Change the settings, or the profile's connection and limits.
+
+        A waiting drive that they affect is withdrawn.
+        """
         with self._working():
             self._adjust(options, profile)
 
@@ -150,7 +154,8 @@ class Iteration:
             _gains(options, self.plant.profile)
         if profile and rig_identity(profile) != rig_identity(self.plant.profile):
             raise InputError(
-                f"{profile.path}: only the connection and the limits can change during an iteration; start a new one from the best drive, with --drive"
+                f"{profile.path}: only the connection and the limits can change during an iteration; "
+                "start a new one from the best drive, with --drive"
             )
 
     def _adjust(self, options: IterationOptions | None, profile: Profile | None) -> None:
@@ -168,7 +173,8 @@ class Iteration:
         if law_changes or (profile and (profile.drive, profile.response) != (old_profile.drive, old_profile.response)):
             if self._waiting_recordings():
                 raise InputError(
-                    f"{self._folder.path}: the waiting drive has been played; take that play first, then change the settings"
+                    f"{self._folder.path}: the waiting drive has been played; take that play first, "
+                    "then change the settings"
                 )
             self._withdraw()
         if profile:
@@ -177,9 +183,14 @@ class Iteration:
         self._commit(settings=asdict(options))
 
     def step(
-        self, response: PathLike | TimeHistory | None = None, *, reading: ReadOptions | None = None, accept: bool = False,
-        options: IterationOptions | None = None, profile: Profile | None = None,
-    ) -> IterationStatus:  # fmt: skip
+        self,
+        response: PathLike | TimeHistory | None = None,
+        *,
+        reading: ReadOptions | None = None,
+        accept: bool = False,
+        options: IterationOptions | None = None,
+        profile: Profile | None = None,
+    ) -> IterationStatus:
         """Take the recording of the waiting drive, and write the next. Without one, only a missing drive is written.
 
         A faulty recording is refused before anything changes; `accept` overrules the checks that are judgements.
@@ -226,7 +237,8 @@ class Iteration:
                         after_play(self.status())
                     if overloads := self._state["plays"][-1]["overloads"]:
                         raise LimitError(
-                            f"{self._folder.path}: the load limit of {quoted(overloads)} was passed; the play is kept. Inspect the specimen, then run again"
+                            f"{self._folder.path}: the load limit of {quoted(overloads)} was passed; "
+                            "the play is kept. Inspect the specimen, then run again"
                         )
             self._ensure_drive()
         return self.status()
@@ -237,7 +249,8 @@ class Iteration:
             numbers = [play["number"] for play in self.status().active]
             if not numbers or to not in (None, 0, *numbers):
                 raise InputError(
-                    f"{self._folder.path}: there is no such play to go back to; the plays in use are {numbers or 'none'}"
+                    f"{self._folder.path}: there is no such play to go back to; "
+                    f"the plays in use are {numbers or 'none'}"
                 )
             self._require_fitting(options, None)
             last_kept = numbers[-1] - 1 if to is None else to
@@ -291,7 +304,7 @@ class Iteration:
         )
 
     def _fingerprint(self, recording: TimeHistory) -> str:
-        return hashlib.sha256(recording.select(self.plant.profile.response_names).data).hexdigest()
+        return hashlib.sha256(recording.select(self.plant.profile.response_names).data.tobytes()).hexdigest()
 
     def _withdraw(self, **changes: Any) -> None:
         waiting = self._state["next"]
@@ -307,7 +320,8 @@ class Iteration:
         plays, caution, hindsight = status.active[-MEMORY:], 1.0, None
         if plays and plays[-1]["diverged"] and status.best:
             warn(
-                f"drive {plays[-1]['number']} diverged; the next starts from drive {status.best['number']}, with half the gain"
+                f"drive {plays[-1]['number']} diverged; the next starts from drive {status.best['number']}, "
+                "with half the gain"
             )
             plays, caution = (
                 [*(play for play in plays if play is not status.best), status.best][-MEMORY:],
@@ -355,9 +369,14 @@ class Iteration:
         write(drive, path, force=True, frame=profile.frame)
         written = Played(drive.data - rest_levels(profile), proposal.response)
         waiting = {
-            "number": number, "file": path.name, "drive_sha256": file_hash(path), "based_on": based_on, "caution": caution,
-            "peaks": [demand.peak(profile.sample_rate) for demand in demands_of(self.plant, written)], "held_back": held_back(self.plant, written),
-        }  # fmt: skip
+            "number": number,
+            "file": path.name,
+            "drive_sha256": file_hash(path),
+            "based_on": based_on,
+            "caution": caution,
+            "peaks": [demand.peak(profile.sample_rate) for demand in demands_of(self.plant, written)],
+            "held_back": held_back(self.plant, written),
+        }
         self._commit(next=waiting, drives_written=number)
 
     def _take(self, recording: TimeHistory, original: Path | None, *, strict: bool, by_hand: bool) -> None:
@@ -366,11 +385,13 @@ class Iteration:
         used = next((play for play in status.plays if play["fingerprint"] == fingerprint), None)
         if used and by_hand:
             raise InputError(
-                f"{recording.source}: this recording was already used, for drive {used['number']}; give the recording of the waiting drive"
+                f"{recording.source}: this recording was already used, for drive {used['number']}; "
+                "give the recording of the waiting drive"
             )
         if waiting is None:
             raise InputError(
-                f"{self._folder.path}: no drive is waiting; write it with `rigdrive iterate step` without --response, then play it"
+                f"{self._folder.path}: no drive is waiting; write it with `rigdrive iterate step` without "
+                "--response, then play it"
             )
         number, expected = waiting["number"], self._folder.get("predicted", waiting["number"])
         taken = aligned(recording, plant, expected, strict=strict)
@@ -386,11 +407,21 @@ class Iteration:
         else:
             write(recording, kept, force=True)
         play = waiting | {
-            "time": time.strftime("%Y-%m-%dT%H:%M:%S"), "recording": kept.name, "recording_sha256": file_hash(kept), "fingerprint": fingerprint,
-            "lag": taken.lag, "worst_rms_error": error, "channels": rows, "loads": loads, "overloads": [peak["name"] for peak in loads if peak["usage"] > 1],
-            "out_of_reach": stubborn_stretches(plant, taken.response, next(iter(earlier.values()))) if len(earlier) == 3 else [],
-            "diverged": bool(error > max(_DIVERGED_FACTOR * best, best + _DIVERGED_MARGIN)), "undone": False,
-        }  # fmt: skip
+            "time": time.strftime("%Y-%m-%dT%H:%M:%S"),
+            "recording": kept.name,
+            "recording_sha256": file_hash(kept),
+            "fingerprint": fingerprint,
+            "lag": taken.lag,
+            "worst_rms_error": error,
+            "channels": rows,
+            "loads": loads,
+            "overloads": [peak["name"] for peak in loads if peak["usage"] > 1],
+            "out_of_reach": stubborn_stretches(plant, taken.response, next(iter(earlier.values())))
+            if len(earlier) == 3
+            else [],
+            "diverged": bool(error > max(_DIVERGED_FACTOR * best, best + _DIVERGED_MARGIN)),
+            "undone": False,
+        }
         self._folder.put("response", number, self._as_history(taken.response, "align", number))
         write_text(self._folder.file("errors", number), error_table(rows, "").to_csv(), force=True)
         self._commit(plays=[*status.plays, play], next=None)
@@ -416,7 +447,8 @@ class Iteration:
                 raise
             aside = self._folder.set_aside(path, "refused")
             raise RigError(
-                f"{error} (`rigdrive iterate step`). The recording is kept as {aside}; the next run plays this drive again"
+                f"{error} (`rigdrive iterate step`). The recording is kept as {aside}; "
+                "the next run plays this drive again"
             ) from error
 
     def _recover(self) -> bool:
@@ -473,7 +505,8 @@ def _require_unused(folder: Folder) -> None:
     """What a killed start left may be replaced; anything else is somebody's work."""
     if folder.exists:
         raise InputError(
-            f"{folder.path}: it holds an iteration already; carry on with `iterate step` or `iterate run`, or name a new folder"
+            f"{folder.path}: it holds an iteration already; carry on with `iterate step` or `iterate run`, "
+            "or name a new folder"
         )
     ours = {PROFILE, TARGET, FRF_FILE, LOCK, STARTING, folder.file("drive", 1).name, folder.file("predicted", 1).name}
     found = (
@@ -502,10 +535,12 @@ def _warn_about_target(plant: Plant, target: TimeHistory) -> None:
     whole = plant.target[:, plant.span].std(axis=1)
     if (lost := plant.judged & (plant.target_rms < 0.9 * whole)).any():
         warn(
-            f"{target.source or 'the target'}: over a fifth of the power of {quoted(names[lost])} lies outside the control band, and will not be reproduced"
+            f"{target.source or 'the target'}: over a fifth of the power of {quoted(names[lost])} lies outside "
+            "the control band, and will not be reproduced"
         )
     for demand in load_demands(plant.target, plant.profile):
         if demand.usage.max() > 1:
             warn(
-                f"{target.source or 'the target'}: with its preload, '{demand.name}' passes the rig's max_load; those peaks will be eased"
+                f"{target.source or 'the target'}: with its preload, '{demand.name}' passes the rig's max_load; "
+                "those peaks will be eased"
             )

@@ -54,6 +54,7 @@ def adopted_drive(plant: Plant, existing: TimeHistory) -> Played:
     ]
     if np.median(likeness) < 0.5:
         raise InputError(
-            f"{existing.source or 'the drive'}: by the FRF, it does not produce this target; start from the drive that was iterated for it"
+            f"{existing.source or 'the drive'}: by the FRF, it does not produce this target; "
+            "start from the drive that was iterated for it"
         )
     return eased(plant, Played(drive, predicted))

@@ -114,6 +114,7 @@ def _within_limits(data: Array, profile: Profile, frf: FRF | None) -> Array:
     for channel, factor, cause, rms in zip(profile.drive, factors, causes, data.std(axis=1), strict=True):
         if factor < 1 and rms:
             warn(
-                f"the noise of '{channel.name}' is lowered from {rms:.4g} to {rms * factor:.4g} {channel.unit} RMS to keep the {cause} limit"
+                f"the noise of '{channel.name}' is lowered from {rms:.4g} to {rms * factor:.4g} {channel.unit} "
+                f"RMS to keep the {cause} limit"
             )
     return data * factors[:, None]

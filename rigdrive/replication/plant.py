@@ -38,7 +38,8 @@ class Plant:
         lead = round(float(np.clip(_LEAD_PERIODS / profile.band[0], *_LEAD_SECONDS)) * self.rate)
         if target.samples < lead:
             raise InputError(
-                f"{target.source or 'the target'}: {target.duration:g} s is too short for the band; repeat it to {lead / self.rate:.1f} s or more"
+                f"{target.source or 'the target'}: {target.duration:g} s is too short for the band; "
+                f"repeat it to {lead / self.rate:.1f} s or more"
             )
         self.samples = -(-(target.samples + 2 * lead) // profile.frame) * profile.frame
         self.span = slice(lead, lead + target.samples)
@@ -69,7 +70,8 @@ class Plant:
         ):
             if not reach.all():
                 raise InputError(
-                    f"{self.frf.source or 'the FRF'}: it is zero in the band for the {kind} {quoted(names[reach == 0])}; identify it again"
+                    f"{self.frf.source or 'the FRF'}: it is zero in the band for the {kind} "
+                    f"{quoted(names[reach == 0])}; identify it again"
                 )
         noise = np.array([channel.noise_rms for channel in self.profile.drive])
         natural = np.maximum(np.linalg.norm(size * noise, axis=1), 1e-300)

@@ -17,6 +17,7 @@ _OVERRULE = "If the recording is right after all, add --accept"
 _DEAD, _WRONG_SCALE = 0.03, 4.0
 _RELATED, _UNRELATED = 0.5, 0.25
 _STALE_WINDOW_SECONDS = 0.5
+_TRIGGERED_SAMPLES, _SMALL_FRACTION = 1.0, 0.3
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def aligned(recording: TimeHistory, plant: Plant, expected: Array, *, strict: bo
         if not np.ptp(data, axis=1).any():
             raise InputError("no channel changes at all; check that the rig ran and that the recorder was connected")
         lag = fine_lag(expected, data)
-        response = shifted(data, lag, plant.samples)
+        response = _placed(data, lag, expected, plant)
         response -= response[:, : max(plant.span.start // 6, 1)].mean(axis=1, keepdims=True)
         first, last = max(plant.span.start, round(-lag)), min(plant.span.stop, _live_samples(data) - round(lag))
         came, wanted = (plant.in_band(signal)[:, first : max(first, last)] for signal in (response, expected))
@@ -49,6 +50,19 @@ def aligned(recording: TimeHistory, plant: Plant, expected: Array, *, strict: bo
     for fault in faults:
         warn(f"{recording.source}: {fault}")
     return Aligned(response, lag / plant.rate)
+
+
+def _placed(data: Array, lag: float, expected: Array, plant: Plant) -> Array:
+    """A nonlinear rig's phase looks like a small lag. Taking it for one would let the drive creep in time.
+
+    So a triggered recording is not moved, and a small fraction counts only if it explains half of the misfit.
+    """
+    whole = shifted(data, round(lag), plant.samples)
+    if data.shape[1] == plant.samples and abs(lag) < _TRIGGERED_SAMPLES:
+        return data.copy()
+    exact = shifted(data, lag, plant.samples)
+    misfits = [np.sum((signal - expected)[:, plant.span].var(axis=1) / plant.scales**2) for signal in (whole, exact)]
+    return whole if abs(lag - round(lag)) < _SMALL_FRACTION and misfits[0] < 2 * misfits[1] else exact
 
 
 def _at_rig_rate(recording: TimeHistory, plant: Plant) -> Array:
@@ -105,7 +119,8 @@ def _faults(came: Array, wanted: Array, plant: Plant) -> list[str]:
     likeness, faults = _unit_rows(came) @ _unit_rows(wanted).T, []
     if not _is_related(came, wanted, plant) and not (size[telling] < _DEAD).any():
         return [
-            "it does not resemble what this drive should cause; check that it is the recording of this drive, and the FRF of this rig"
+            "it does not resemble what this drive should cause; check that it is the recording of this drive, "
+            "and the FRF of this rig"
         ]
     for row in np.flatnonzero(telling):
         own, best = likeness[row, row], int(np.abs(likeness[row]).argmax())
@@ -145,6 +160,7 @@ def require_fresh(response: Array, expected: Array, earlier: Mapping[int, Array]
                 stale.append((came.sum(), number))
     if stale:
         raise InputError(
-            f"{source}: it repeats the response to drive {min(stale)[1]}, so that drive was probably played or recorded again; "
+            f"{source}: it repeats the response to drive {min(stale)[1]}, "
+            "so that drive was probably played or recorded again; "
             f"load the new drive file and play it. Nothing was changed. {_OVERRULE}"
         )

@@ -17,7 +17,8 @@ _MOST_SHORTFALLS = 20
 def score(plant: Plant, response: Array, slope: float) -> list[dict[str, Any]]:
     """One row for each channel, over the target's span with the means removed.
 
-    The RMS error is that inside the band; all ratios compare the unfiltered signals, so they show what the band leaves out.
+    The RMS error is that inside the band; all ratios compare the unfiltered signals, so they show what the band leaves
+    out.
     """
     came, wanted = (
         signal[:, plant.span] - signal[:, plant.span].mean(axis=1, keepdims=True) for signal in (response, plant.target)
@@ -25,12 +26,17 @@ def score(plant: Plant, response: Array, slope: float) -> list[dict[str, Any]]:
     inside = plant.in_band(response - plant.target)[:, plant.span]
     rms = ratio(came.std(axis=1), wanted.std(axis=1))
     return records(
-        name=plant.profile.response_names, unit=plant.profile.response_units, controlled=plant.judged,
-        rms_error=ratio(inside.std(axis=1), plant.target_rms), out_of_band_error=ratio((came - wanted - inside).std(axis=1), wanted.std(axis=1)),
+        name=plant.profile.response_names,
+        unit=plant.profile.response_units,
+        controlled=plant.judged,
+        rms_error=ratio(inside.std(axis=1), plant.target_rms),
+        out_of_band_error=ratio((came - wanted - inside).std(axis=1), wanted.std(axis=1)),
         damage_ratio=ratio(channel_damage(came, slope), channel_damage(wanted, slope)),
-        max_ratio=ratio(came.max(axis=1), wanted.max(axis=1)), min_ratio=ratio(came.min(axis=1), wanted.min(axis=1)),
-        rms_ratio=rms, variance_ratio=rms**2,
-    )  # fmt: skip
+        max_ratio=ratio(came.max(axis=1), wanted.max(axis=1)),
+        min_ratio=ratio(came.min(axis=1), wanted.min(axis=1)),
+        rms_ratio=rms,
+        variance_ratio=rms**2,
+    )
 
 
 def worst_error(rows: list[dict[str, Any]]) -> float:
@@ -39,9 +45,14 @@ def worst_error(rows: list[dict[str, Any]]) -> float:
 
 def error_table(rows: list[dict[str, Any]], title: str) -> Table:
     titles = {
-        "rms_error": "RMS error", "out_of_band_error": "Outside band", "damage_ratio": "Damage ratio", "max_ratio": "Max ratio",
-        "min_ratio": "Min ratio", "rms_ratio": "RMS ratio", "variance_ratio": "Variance ratio",
-    }  # fmt: skip
+        "rms_error": "RMS error",
+        "out_of_band_error": "Outside band",
+        "damage_ratio": "Damage ratio",
+        "max_ratio": "Max ratio",
+        "min_ratio": "Min ratio",
+        "rms_ratio": "RMS ratio",
+        "variance_ratio": "Variance ratio",
+    }
     controlled = [Column("controlled", "Controlled")] * (not all(row["controlled"] for row in rows))
     return Table(
         title,

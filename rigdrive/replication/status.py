@@ -99,16 +99,25 @@ class IterationStatus:
         if self.best is None:
             return "Every play so far passed a load limit." if self.active else "No drive has been played yet."
         worst = max((row for row in self.best["channels"] if row["controlled"]), key=lambda row: row["rms_error"])
-        result = f"The best of {len(self.plays)} play(s) is drive {self.best['number']}, with {worst['rms_error']:.2%} RMS error on its worst channel, {worst['name']}."
+        result = (
+            f"The best of {len(self.plays)} play(s) is drive {self.best['number']}, "
+            f"with {worst['rms_error']:.2%} RMS error on its worst channel, {worst['name']}."
+        )
         return f"{_STOPS[self.stop]}. {result}" if self.stop else result
 
     def to_dict(self) -> dict[str, Any]:
         best = self.best
         return {
-            "folder": str(self.folder), **vars(self.options), "residue": "repeat", "plays": self.plays, "best_play": best and best["number"],
-            "worst_rms_error": best and best["worst_rms_error"], "stop": self.stop, "converged": self.converged,
+            "folder": str(self.folder),
+            **vars(self.options),
+            "residue": "repeat",
+            "plays": self.plays,
+            "best_play": best and best["number"],
+            "worst_rms_error": best and best["worst_rms_error"],
+            "stop": self.stop,
+            "converged": self.converged,
             "next_drive": self.next_drive and {"path": str(self.folder / self.next_drive["file"]), **self.next_drive},
-        }  # fmt: skip
+        }
 
     def history_table(self) -> Table:
         def remark(play: dict[str, Any]) -> str:

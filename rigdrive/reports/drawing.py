@@ -46,11 +46,25 @@ def styled() -> Iterator[None]:
     """Figures are made and saved inside this. A `$` in a name is no mathematics."""
     logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
     style: Any = {
-        "font.family": _fonts(), "font.size": 8, "axes.titlesize": 8.5, "axes.titlelocation": "left", "text.parse_math": False,
-        "axes.spines.top": False, "axes.spines.right": False, "axes.grid": True, "grid.color": "#e4e6ea", "grid.linewidth": 0.6,
-        "axes.axisbelow": True, "lines.linewidth": 0.9, "legend.frameon": False, "svg.fonttype": "none", "svg.hashsalt": "rigdrive",
-        "axes.formatter.useoffset": False, "savefig.dpi": 150, "path.simplify_threshold": 0.3,
-    }  # fmt: skip
+        "font.family": _fonts(),
+        "font.size": 8,
+        "axes.titlesize": 8.5,
+        "axes.titlelocation": "left",
+        "text.parse_math": False,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "grid.color": "#e4e6ea",
+        "grid.linewidth": 0.6,
+        "axes.axisbelow": True,
+        "lines.linewidth": 0.9,
+        "legend.frameon": False,
+        "svg.fonttype": "none",
+        "svg.hashsalt": "rigdrive",
+        "axes.formatter.useoffset": False,
+        "savefig.dpi": 150,
+        "path.simplify_threshold": 0.3,
+    }
     with matplotlib.rc_context(style):
         yield
 

@@ -91,8 +91,17 @@ def write_page(
         "picture": lambda block: isinstance(block, Picture),
     }
     page = environment.get_template("report.html").render(
-        title=title, sections=sections, notes=notes, images=images, version=__version__, date=time.strftime("%Y-%m-%d %H:%M"),
+        title=title,
+        sections=sections,
+        notes=notes,
+        images=images,
+        version=__version__,
+        date=time.strftime("%Y-%m-%d %H:%M"),
         files=list(dict.fromkeys((str(entry["file"]), str(entry.get("sha256"))) for entry in steps if "file" in entry)),
-        steps=[(entry.get("operation"), {k: v for k, v in entry.items() if k not in ("operation", "sha256", "rigdrive")}) for entry in steps if set(entry) - {"operation", "file", "sha256", "rigdrive"}],
-    )  # fmt: skip
+        steps=[
+            (entry.get("operation"), {k: v for k, v in entry.items() if k not in ("operation", "sha256", "rigdrive")})
+            for entry in steps
+            if set(entry) - {"operation", "file", "sha256", "rigdrive"}
+        ],
+    )
     write_text(path, page, force=force)

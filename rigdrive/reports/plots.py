@@ -29,7 +29,9 @@ def plot(items: Sequence[TimeHistory | FRF], view: str | None, path: PathLike | 
         len(items) > 1 and view not in ("time", "psd")
     ):
         raise InputError(
-            f"the view '{view}' takes {'time histories' if view in ('time', 'psd') else 'one FRF' if view != 'rainflow' else 'one time history'}; check the files and --view"
+            f"the view '{view}' takes "
+            f"{'time histories' if view in ('time', 'psd') else 'one FRF' if view != 'rainflow' else 'one time history'}; "
+            "check the files and --view"
         )
     histories = [
         (Path(item.source).name, item.matched(first.names, first.units))
@@ -39,7 +41,8 @@ def plot(items: Sequence[TimeHistory | FRF], view: str | None, path: PathLike | 
     rows = range(len(first.response_names if isinstance(first, FRF) else first.names))
     if len(rows) > _MOST_CHANNELS and histories:
         raise InputError(
-            f"{first.source}: {len(rows)} channels are too many for one picture; pick up to {_MOST_CHANNELS} with --channels"
+            f"{first.source}: {len(rows)} channels are too many for one picture; "
+            f"pick up to {_MOST_CHANNELS} with --channels"
         )
     with styled():
         if isinstance(first, FRF):
@@ -86,7 +89,7 @@ def _show(figure: Figure) -> None:
     if manager is None or manager.canvas.required_interactive_framework is None:
         pyplot.close("all")
         raise InputError("no window can be opened here; write the picture with -o FILE.png")
-    figure.set_size_inches(manager.canvas.figure.get_size_inches())
+    figure.set_size_inches(*manager.canvas.figure.get_size_inches())
     pyplot.close("all")
     window = type(manager.canvas).new_manager(figure, 1)
     window.set_window_title("rigdrive")

@@ -278,8 +278,13 @@ def _mileage(mileage: Mileage) -> Section:
 
 
 _BUILDERS: dict[type, Callable[[Any], Section]] = {
-    Edit: _editing, Comparison: _comparison, FRF: _identification, Iteration: _iteration, Spectrum: _spectrum, Mileage: _mileage,
-}  # fmt: skip
+    Edit: _editing,
+    Comparison: _comparison,
+    FRF: _identification,
+    Iteration: _iteration,
+    Spectrum: _spectrum,
+    Mileage: _mileage,
+}
 
 
 def section_of(result: Result) -> Section:

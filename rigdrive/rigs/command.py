@@ -61,7 +61,8 @@ def run_command(profile: Profile, drive: Path, response: Path, drive_seconds: fl
         )
     if status != 0:
         raise RigError(
-            f"the rig command '{program}' failed with exit status {status}{said and f' ({said})'}; mend the cause and run again"
+            f"the rig command '{program}' failed with exit status {status}{said and f' ({said})'}; "
+            "mend the cause and run again"
         )
     if not response.is_file():
         raise RigError(

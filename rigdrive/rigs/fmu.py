@@ -36,9 +36,16 @@ def run_fmu(drive: TimeHistory, profile: Profile) -> TimeHistory:
         try:
             with contextlib.redirect_stdout(io.StringIO()):
                 result = fmpy.simulate_fmu(
-                    str(path), fmi_type="CoSimulation", start_time=0.0, stop_time=drive.duration, output_interval=step, input=signals,
-                    output=[name for name, _ in outputs], start_values=dict(settings.parameters), model_description=description,
-                )  # fmt: skip
+                    str(path),
+                    fmi_type="CoSimulation",
+                    start_time=0.0,
+                    stop_time=drive.duration,
+                    output_interval=step,
+                    input=signals,
+                    output=[name for name, _ in outputs],
+                    start_values=dict(settings.parameters),
+                    model_description=description,
+                )
         except Exception as error:
             raise RigError(f"the FMU failed ({error}); check its parameters, or raise `substeps`") from error
         data = np.array([np.interp(drive.time, result["time"], result[name]) / factor for name, factor in outputs])
@@ -53,7 +60,8 @@ def _variable(description: Any, profile: Profile, channel: Any, causality: str) 
     variables = {variable.name: variable for variable in description.modelVariables if variable.causality == causality}
     if name not in variables:
         raise InputError(
-            f"it has no {causality} '{name}'; map '{channel.name}' to one of {quoted(variables)} under [connection.variables]"
+            f"it has no {causality} '{name}'; map '{channel.name}' to one of {quoted(variables)} under "
+            "[connection.variables]"
         )
     unit = variables[name].unit or getattr(variables[name].declaredType, "unit", None)
     with concerning(f"channel '{channel.name}'"):

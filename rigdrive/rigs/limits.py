@@ -39,9 +39,14 @@ class Demand:
         usage = self.usage
         place = int(usage.argmax())
         return {
-            "name": self.name, "quantity": self.quantity, "unit": self.unit, "peak": float(self.values[place]),
-            "limit": self.high if self.values[place] >= self.rest else self.low, "usage": float(usage[place]), "time": place / sample_rate,
-        }  # fmt: skip
+            "name": self.name,
+            "quantity": self.quantity,
+            "unit": self.unit,
+            "peak": float(self.values[place]),
+            "limit": self.high if self.values[place] >= self.rest else self.low,
+            "usage": float(usage[place]),
+            "time": place / sample_rate,
+        }
 
 
 def rest_levels(profile: Profile) -> Array:
@@ -124,7 +129,8 @@ def _finished(drive: TimeHistory, profile: Profile) -> TimeHistory:
     worst = max(drive_peaks(finished, profile), key=lambda peak: peak["usage"])
     if worst["usage"] > 1 + 1e-9:
         raise LimitError(
-            f"{drive.source or 'the drive'}: channel '{worst['name']}' reaches a {worst['quantity']} of {worst['peak']:.5g} "
+            f"{drive.source or 'the drive'}: channel '{worst['name']}' reaches a {worst['quantity']} of "
+            f"{worst['peak']:.5g} "
             f"{worst['unit']} at {worst['time']:.2f} s, beyond the limit of {worst['limit']:g}; scale it to "
             f"{np.floor(100 / worst['usage']):.0f} % or less. Nothing was written or played"
         )
@@ -138,7 +144,8 @@ def checked_drive(history: TimeHistory, profile: Profile) -> TimeHistory:
         for channel, off, values in zip(profile.drive, _off_rest(drive.data, profile), drive.data, strict=True):
             if off.any():
                 raise LimitError(
-                    f"channel '{channel.name}' starts at {values[0]:.5g} and ends at {values[-1]:.5g} {channel.unit}, not at "
+                    f"channel '{channel.name}' starts at {values[0]:.5g} and ends at {values[-1]:.5g} "
+                    f"{channel.unit}, not at "
                     f"its rest level of {channel.rest:g}; `rigdrive convert IN OUT.drv --rig PROFILE` adds the ramps"
                 )
     for channel, scale in zip(profile.drive, drive.full_scales or (), strict=False):
@@ -156,12 +163,13 @@ def prepare_drive(history: TimeHistory, profile: Profile) -> TimeHistory:
     A drive beyond a travel, velocity or acceleration limit raises LimitError; it is never clipped.
     """
     drive = on_rig_channels(history, profile)
-    off_start, off_end = _off_rest(drive.data, profile).any(axis=0)
+    off_start, off_end = map(any, _off_rest(drive.data, profile).T)
     lead = _ramp(drive.data[:, :1], profile) if off_start else drive.data[:, :0]
     tail = _ramp(drive.data[:, -1:], profile)[:, ::-1] if off_end else drive.data[:, :0]
     if off_start or off_end:
         warn(
-            f"{history.source or 'the drive'}: ramps of {(lead.shape[1] + tail.shape[1]) / drive.sample_rate:.3g} s in all were added, to start and end at rest"
+            f"{history.source or 'the drive'}: ramps of {(lead.shape[1] + tail.shape[1]) / drive.sample_rate:.3g} "
+            "s in all were added, to start and end at rest"
         )
     return _finished(processed(drive, np.hstack([lead, drive.data, tail]), "prepare drive", rig=profile.name), profile)
 

@@ -164,7 +164,10 @@ def shipped_profiles() -> dict[str, Path]:
 
 
 def load_profile(profile: PathLike, *, home: PathLike | None = None) -> Profile:
-    """Read a profile from a path, or take the shipped one of that name. `home` replaces its folder for relative paths."""
+    """Read a profile from a path, or take the shipped one of that name.
+
+    `home` replaces its folder for relative paths.
+    """
     shipped, path = shipped_profiles(), Path(profile)
     if not path.is_file():
         with concerning(profile):

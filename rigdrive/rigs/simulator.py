@@ -78,9 +78,15 @@ def _poster_parameters(settings: SimulatorSettings) -> tuple[Array, Array, tuple
     assert car is not None
     levers = np.array([(1.0, *wheel.position) for wheel in settings.wheel])
     wheel = (
-        car.wheel_mass, car.tyre_stiffness, car.tyre_damping, car.spring_stiffness, 1 / (car.hardening_travel or np.inf),
-        car.bump_damping, car.rebound_damping, _GRAVITY * (car.wheel_mass + car.body_mass / len(levers)),
-    )  # fmt: skip
+        car.wheel_mass,
+        car.tyre_stiffness,
+        car.tyre_damping,
+        car.spring_stiffness,
+        1 / (car.hardening_travel or np.inf),
+        car.bump_damping,
+        car.rebound_damping,
+        _GRAVITY * (car.wheel_mass + car.body_mass / len(levers)),
+    )
     return levers, np.array([car.body_mass, car.pitch_inertia, car.roll_inertia]), wheel
 
 

@@ -37,11 +37,13 @@ def merge(histories: Sequence[TimeHistory]) -> TimeHistory:
         if history.samples != histories[0].samples:
             shortest = min(item.duration for item in histories)
             raise InputError(
-                f"{history.source}: it has {history.samples} samples and the first record {histories[0].samples}; trim all with --end {shortest:.9g}"
+                f"{history.source}: it has {history.samples} samples and the first record {histories[0].samples}; "
+                f"trim all with --end {shortest:.9g}"
             )
         if twins := [name for name in history.names if name in names]:
             raise InputError(
-                f"{history.source}: an earlier record also has {quoted(twins)}; rename with `rigdrive convert --channels OLD=NEW`"
+                f"{history.source}: an earlier record also has {quoted(twins)}; "
+                "rename with `rigdrive convert --channels OLD=NEW`"
             )
         names += history.names
     units = [unit for history in histories for unit in history.units]
@@ -57,7 +59,8 @@ def concatenate(histories: Sequence[TimeHistory], join: float = 0.5) -> TimeHist
     for history in histories[1:]:
         if extra := [name for name in history.names if name not in first.names]:
             raise InputError(
-                f"{history.source}: the first record lacks {quoted(extra)}; pick the common channels with --channels, or use --merge"
+                f"{history.source}: the first record lacks {quoted(extra)}; "
+                "pick the common channels with --channels, or use --merge"
             )
         data = history.matched(first.names, first.units).data
         pieces += [pieces[-1][:, -1:] + (data[:, :1] - pieces[-1][:, -1:]) * rise, data]

@@ -104,7 +104,8 @@ def _repaired(part: TimeHistory, kind: str, find: Callable[[Array], Array]) -> A
         bad = find(channel)
         if bad.any():
             warn(
-                f"channel '{name}': {len(health.runs_of(bad))} {kind}(s) with {bad.sum()} sample(s) were bridged, the first at {bad.argmax() / part.sample_rate:.6g} s"
+                f"channel '{name}': {len(health.runs_of(bad))} {kind}(s) with {bad.sum()} sample(s) were bridged, "
+                f"the first at {bad.argmax() / part.sample_rate:.6g} s"
             )
         rows.append(filters.bridged(channel, bad))
     return np.array(rows)
@@ -278,10 +279,25 @@ class Stress(Derived):
 
 
 STEPS: dict[str, type[Step]] = {
-    "cut": Cut, "dropouts": Dropouts, "despike": Despike, "calibrate": Calibrate, "convert": Convert, "offset": Offset,
-    "detrend": Detrend, "notch": Notch, "highpass": HighPass, "bandpass": BandPass, "lowpass": LowPass, "smooth": Smooth,
-    "resample": Resample, "stress": Stress, "combine": Combine, "von_mises": VonMises, "taper": Taper, "select": Select,
-}  # fmt: skip
+    "cut": Cut,
+    "dropouts": Dropouts,
+    "despike": Despike,
+    "calibrate": Calibrate,
+    "convert": Convert,
+    "offset": Offset,
+    "detrend": Detrend,
+    "notch": Notch,
+    "highpass": HighPass,
+    "bandpass": BandPass,
+    "lowpass": LowPass,
+    "smooth": Smooth,
+    "resample": Resample,
+    "stress": Stress,
+    "combine": Combine,
+    "von_mises": VonMises,
+    "taper": Taper,
+    "select": Select,
+}
 
 
 def parse_step(table: Mapping[str, Any]) -> tuple[str, Step]:

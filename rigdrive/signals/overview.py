@@ -32,7 +32,10 @@ class Overview:
         title = f"{self.samples} samples at {self.sample_rate:g} Hz, {self.samples / self.sample_rate:.6g} s"
         if self.padding:
             what = "zero fill" if self.padding["kind"] == "zeros" else "the last value held"
-            title += f"; {self.padding['samples']} samples of frame padding ({what}) are {'left out' if self.padding['removed'] else 'included'}"
+            title += (
+                f"; {self.padding['samples']} samples of frame padding ({what}) are "
+                f"{'left out' if self.padding['removed'] else 'included'}"
+            )
         numbers = [
             Column(key, text)
             for key, text in (("min", "Min"), ("max", "Max"), ("mean", "Mean"), ("std", "Std"), ("rms", "RMS"))
@@ -79,7 +82,15 @@ def describe(record: TimeHistory | Stream) -> Overview:
         }
         faults.append({flag: note for flag, (present, note) in checks.items() if present})
     rows = records(
-        name=stream.names, unit=stream.units, min=low, max=high, mean=mean, std=std, rms=np.hypot(mean, std),
-        full_scale=stream.full_scales or [None] * len(low), flags=map(list, faults), notes=(list(notes.values()) for notes in faults),
-    )  # fmt: skip
+        name=stream.names,
+        unit=stream.units,
+        min=low,
+        max=high,
+        mean=mean,
+        std=std,
+        rms=np.hypot(mean, std),
+        full_scale=stream.full_scales or [None] * len(low),
+        flags=map(list, faults),
+        notes=(list(notes.values()) for notes in faults),
+    )
     return Overview(stream.sample_rate, stream.samples, rows, stream.padding, stream.provenance)

@@ -53,7 +53,10 @@ class Distribution:
         return float(self.gate + np.exp((low + high) / 2))
 
     def spectrum(self, cycles: float, extreme: float, edges: Any = ()) -> tuple[Array, Array]:
-        """Amplitudes and counts in fine classes that respect `edges`. What lies beyond `extreme`, one cycle at least, is put there."""
+        """Amplitudes and counts in fine classes that respect `edges`.
+
+        What lies beyond `extreme`, one cycle at least, is put there.
+        """
         grid = np.union1d(np.linspace(self.gate, extreme, _FINE_CLASSES + 1), np.clip(edges, self.gate, extreme))
         beyond = np.maximum(cycles * self.survival(grid), min(1.0, cycles))
         return np.append((grid[:-1] + grid[1:]) / 2, extreme), -np.diff(beyond, append=0)
@@ -82,7 +85,7 @@ class Segmented(Distribution):
     def log_step(self) -> float:
         """How far the upper branch is raised to meet the lower. The published form has 0."""
         p = self.parameters
-        below = np.logaddexp(*(_log_density(p["inflection"], p[f"scale{n}"], p[f"shape{n}"]) for n in (1, 2)))
+        below = np.logaddexp.reduce([_log_density(p["inflection"], p[f"scale{n}"], p[f"shape{n}"]) for n in (1, 2)])
         return float(below - _log_density(p["inflection"], p["scale3"], p["shape3"], p["location3"]))
 
     def _log_survival(self, amplitude: Array) -> Array:
@@ -102,7 +105,8 @@ def from_parameters(model: str, parameters: Mapping[str, float], gate: float = 0
         raise InputError(f"parameters alone need --model with one of {quoted(_PARAMETER_KEYS)}")
     if set(parameters) != set(_PARAMETER_KEYS[model]):
         raise InputError(
-            f"the model '{model}' takes exactly the parameters {quoted(_PARAMETER_KEYS[model])}, as --parameter NAME=VALUE"
+            f"the model '{model}' takes exactly the parameters {quoted(_PARAMETER_KEYS[model])}, "
+            "as --parameter NAME=VALUE"
         )
     for key, value in parameters.items():
         if not np.isfinite(value):

@@ -35,7 +35,8 @@ def fit(model: str, sample: CycleSample, gate: float, slope: float) -> Distribut
     distinct, fewest = len(np.unique(sample.amplitude)), _FEWEST_AMPLITUDES.get(model, 4)
     if distinct < fewest or sample.cycles < fewest:
         raise InputError(
-            f"the model '{model}' needs {fewest} different amplitudes, and there are {distinct}; use --model measured, or a lower --gate"
+            f"the model '{model}' needs {fewest} different amplitudes, and there are {distinct}; "
+            "use --model measured, or a lower --gate"
         )
     if model == "kde":
         return _kernel_density(sample, gate)
@@ -111,7 +112,9 @@ def _kernel_density(sample: CycleSample, gate: float) -> KernelDensity:
 
 
 def _segmented(sample: CycleSample, gate: float, slope: float) -> Distribution:
-    """Trust-region least squares on the classed density, from several inflections; then the tail is fitted to the damage."""
+    """Trust-region least squares on the classed density, from several inflections; then the tail is fitted to the
+    damage.
+    """
     from scipy.optimize import brentq, least_squares
 
     amplitudes, reached = sample.exceedance()
@@ -137,14 +140,19 @@ def _segmented(sample: CycleSample, gate: float, slope: float) -> Distribution:
         )
 
     def level(share: float) -> float:
-        return float(np.log(amplitudes[min(np.searchsorted(reached, share * cycles), len(amplitudes) - 1)] / size))
+        return float(np.log(amplitudes[min(int(np.searchsorted(reached, share * cycles)), len(amplitudes) - 1)] / size))
 
     low = np.array([-25, -1.6, -25, -1.6, level(0.9) - 1e-3, -12, -1.2, -4])
     high = np.array([3, 2.3, 3, 2.3, level(min(0.5, max(0.005, 10 / cycles))) + 1e-3, 2, 2.3, 3])
     starts = [
-        np.clip([level(0.25), np.log(shape), level(0.7), 0, level(share), level(0.2), np.log(shape + 0.2), 0.2], low + 1e-6, high - 1e-6)
-        for share in (0.5, 0.3, 0.2, 0.12, 0.07, 0.02) for shape in (0.5, 1.3)
-    ]  # fmt: skip
+        np.clip(
+            [level(0.25), np.log(shape), level(0.7), 0, level(share), level(0.2), np.log(shape + 0.2), 0.2],
+            low + 1e-6,
+            high - 1e-6,
+        )
+        for share in (0.5, 0.3, 0.2, 0.12, 0.07, 0.02)
+        for shape in (0.5, 1.3)
+    ]
     with np.errstate(all="ignore"):
         best = min(
             (least_squares(misfit, start, bounds=(low, high), max_nfev=80) for start in starts),

@@ -18,6 +18,7 @@ _SIMPLEST_FIRST = ("weibull", "weibull3", "segmented", "kde")
 _GOOD_DAMAGE_ERROR, _GOOD_KS = 0.1, 0.05
 _TAIL_CYCLES, _TAIL_FACTOR = 10, 3.0
 _MOST_KS_POINTS = 4000
+SMALL_SAMPLE = 200
 
 
 @dataclass(frozen=True)
@@ -75,16 +76,28 @@ def judged(model: str, sample: CycleSample, gate: float, slope: float) -> Fit:
     ).max()
     tail = min(int(np.searchsorted(reached, min(_TAIL_CYCLES, sample.cycles / 5))), len(reached) - 2)
     return Fit(
-        distribution, float(np.sqrt(np.mean(misfit**2))), float(1 - np.mean(misfit**2) / max(measured.var(), 1e-300)), float(ks),
-        1.358 / sample.cycles**0.5, model_damage(distribution, sample, slope) / pseudo_damage(sample.amplitude, sample.count, slope) - 1,
+        distribution,
+        float(np.sqrt(np.mean(misfit**2))),
+        float(1 - np.mean(misfit**2) / max(measured.var(), 1e-300)),
+        float(ks),
+        1.358 / sample.cycles**0.5,
+        model_damage(distribution, sample, slope) / pseudo_damage(sample.amplitude, sample.count, slope) - 1,
         float(sample.cycles * distribution.survival(amplitudes[tail : tail + 2].mean()) / reached[tail]),
-    )  # fmt: skip
+    )
+
+
+def is_small(sample: CycleSample) -> bool:
+    """Cycles under a tenth of the largest say nothing about the tail."""
+    return bool(sample.count[sample.amplitude >= 0.1 * sample.amplitude.max()].sum() < SMALL_SAMPLE)
 
 
 def ranked(sample: CycleSample, gate: float, slope: float) -> tuple[list[Fit], str]:
     """All fits, the best first, and the reason. The simplest model that fits wins, as it extrapolates most steadily."""
     fits = [judged(_SIMPLEST_FIRST[0], sample, gate, slope)]
     for model in _SIMPLEST_FIRST[1:]:
+        # Eight parameters follow a small sample closely, and extrapolate it wildly.
+        if model == "segmented" and is_small(sample):
+            continue
         try:
             fits.append(judged(model, sample, gate, slope))
         except InputError:
@@ -96,11 +109,13 @@ def ranked(sample: CycleSample, gate: float, slope: float) -> tuple[list[Fit], s
     if best.faults:
         return (
             fits,
-            f"No model fits in every respect; {best.distribution.model} comes closest in damage and shape ({', '.join(best.faults)}).",
+            f"No model fits in every respect; {best.distribution.model} comes closest in damage and shape "
+            f"({', '.join(best.faults)}).",
         )
     return (
         fits,
-        f"{best.distribution.model} is the simplest model that meets the damage within {_GOOD_DAMAGE_ERROR:.0%}, the distribution and the tail.",
+        f"{best.distribution.model} is the simplest model that meets the damage within {_GOOD_DAMAGE_ERROR:.0%}, "
+        "the distribution and the tail.",
     )
 
 

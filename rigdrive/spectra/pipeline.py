@@ -13,13 +13,12 @@ from rigdrive.fatigue.projection import ratio
 from rigdrive.signals.history import Array
 from rigdrive.spectra.classes import SCHEMES, JointTable, Levels, class_edges, levels_of
 from rigdrive.spectra.distributions import Distribution, from_parameters
-from rigdrive.spectra.goodness import Fit, independence, judged, ranked
+from rigdrive.spectra.goodness import SMALL_SAMPLE, Fit, independence, is_small, judged, ranked
 from rigdrive.spectra.options import MOST_CYCLES, SpectrumOptions
 from rigdrive.spectra.result import Spectrum
 from rigdrive.spectra.sample import CycleSample, goodman, in_one_unit, pooled, quantile_run
 from rigdrive.tables import Column, Table
 
-_SMALL_SAMPLE = 200
 _DAMAGE_TOLERANCE = 0.01
 _MEAN_CLASSES = 8
 
@@ -57,10 +56,22 @@ def make_spectrum(
         test = independence(sample) if options.model == "weibull-normal" else None
         if test and not test["independent"]:
             warn(
-                "amplitude and mean are not independent, as Weibull x normal assumes; prefer another model with --mean variable"
+                "amplitude and mean are not independent, as Weibull x normal assumes; "
+                "prefer another model with --mean variable"
             )
-        return _finished(options, extrapolated, fits[0].distribution if fits else None, sample, counted=counted, omitted=omitted, fits=fits,
-                         reason=reason, independence=test, factor=factor, km=km and km * factor)  # fmt: skip
+        return _finished(
+            options,
+            extrapolated,
+            fits[0].distribution if fits else None,
+            sample,
+            counted=counted,
+            omitted=omitted,
+            fits=fits,
+            reason=reason,
+            independence=test,
+            factor=factor,
+            km=km and km * factor,
+        )
 
 
 def _prepared(counted: CycleSample, options: SpectrumOptions) -> tuple[CycleSample, float, dict[str, float]]:
@@ -93,13 +104,15 @@ def _fits(sample: CycleSample, gate: float, options: SpectrumOptions) -> tuple[l
         else ([judged(options.model, sample, gate, options.slope)], "")
     )
     best, model = fits[0], fits[0].distribution.model
-    if sample.cycles < _SMALL_SAMPLE:
+    if is_small(sample):
         warn(
-            f"{sample.cycles:.0f} cycles are too small a sample for a trustworthy tail; measure {_SMALL_SAMPLE} or more"
+            f"fewer than {SMALL_SAMPLE} cycles reach a tenth of the largest, too small a sample for the tail; "
+            "measure longer"
         )
     if best.misses_tail:
         warn(
-            f"the model '{model}' misses the tail: it expects {best.tail_ratio:.2g} times the largest cycles that were measured; try --model auto, or a higher --gate"
+            f"the model '{model}' misses the tail: it expects {best.tail_ratio:.2g} times the largest cycles that "
+            "were measured; try --model auto, or a higher --gate"
         )
     elif best.faults:
         warn(f"the model '{model}' fits poorly ({', '.join(best.faults)}); try --model auto, or another --gate")
@@ -109,11 +122,13 @@ def _fits(sample: CycleSample, gate: float, options: SpectrumOptions) -> tuple[l
 def _repeated(sample: CycleSample, factor: float, options: SpectrumOptions) -> CycleSample:
     if factor > 1:
         warn(
-            "the measured cycles are only repeated, so the extreme does not grow with the length; a fitted --model extrapolates it"
+            "the measured cycles are only repeated, so the extreme does not grow with the length; "
+            "a fitted --model extrapolates it"
         )
     if options.cap and options.cap < sample.amplitude.max():
         warn(
-            f"--cap {options.cap:g} lies under the measured amplitude of {sample.amplitude.max():.5g}, so measured cycles are cut down"
+            f"--cap {options.cap:g} lies under the measured amplitude of {sample.amplitude.max():.5g}, "
+            "so measured cycles are cut down"
         )
     return replace(sample, amplitude=np.minimum(sample.amplitude, options.cap or np.inf), count=sample.count * factor)
 
@@ -121,12 +136,16 @@ def _repeated(sample: CycleSample, factor: float, options: SpectrumOptions) -> C
 def _modelled(
     distribution: Distribution, cycles: float, sample: CycleSample, options: SpectrumOptions, holds_sample: bool
 ) -> CycleSample:
-    """The model's cycles. Their means follow the measured ones of like amplitude, or the model's normal distribution."""
+    """The model's cycles.
+
+    Their means follow the measured ones of like amplitude, or the model's normal distribution.
+    """
     extreme = distribution.extreme(options.probability or 1 / max(cycles, 2))
     if holds_sample and extreme < sample.amplitude.max():
         if cycles > 1.001 * sample.cycles or options.probability:
             warn(
-                f"the model's extreme, {extreme:.5g}, lies under the measured {sample.amplitude.max():.5g}, which is used instead"
+                f"the model's extreme, {extreme:.5g}, lies under the measured {sample.amplitude.max():.5g}, "
+                "which is used instead"
             )
         extreme = float(sample.amplitude.max())
     extreme = min(extreme, options.cap or np.inf)
@@ -139,13 +158,11 @@ def _modelled(
         cell = np.unique(
             class_of(sample.amplitude, class_edges("even", 0, sample.amplitude.max())), return_inverse=True
         )[1]
-        mean = np.interp(
-            amplitude,
-            *(
-                np.bincount(cell, sample.count * x) / np.bincount(cell, sample.count)
-                for x in (sample.amplitude, sample.mean)
-            ),
+        sizes, means = (
+            np.bincount(cell, sample.count * x) / np.bincount(cell, sample.count)
+            for x in (sample.amplitude, sample.mean)
         )
+        mean = np.interp(amplitude, sizes, means)
     return replace(sample, amplitude=amplitude, mean=mean, count=count).where(count > 0)
 
 
@@ -213,7 +230,8 @@ def _finished(
         warn("no cycle reaches the S-N curve's knee, so the original Miner rule finds no damage")
     elif options.label == "damage-equivalent" and abs(error(levels)) > _DAMAGE_TOLERANCE:
         warn(
-            f"whole cycles with the extreme among them miss the damage by {error(levels):+.1%}; use more --cycles or more --classes"
+            f"whole cycles with the extreme among them miss the damage by {error(levels):+.1%}; "
+            "use more --cycles or more --classes"
         )
     return Spectrum(
         options=options,
@@ -251,13 +269,17 @@ def _joint_table(
         counts = shares * np.bincount(cell, extrapolated.count, len(edges) - 1)
     if given is not None and counts.sum() < 0.999 * cycles:
         warn(
-            f"{1 - counts.sum() / cycles:.1%} of the cycles have a mean outside --mean-edges and are missing from the table by mean and amplitude"
+            f"{1 - counts.sum() / cycles:.1%} of the cycles have a mean outside --mean-edges and are missing from "
+            "the table by mean and amplitude"
         )
     return JointTable(edges, mean_edges, np.rint(counts).astype(np.int64))
 
 
 def _shares_by_mean(sample: CycleSample, edges: Array, mean_edges: Array) -> Array:
-    """For each amplitude class, how its measured cycles spread over the means. An empty class takes after the one below."""
+    """For each amplitude class, how its measured cycles spread over the means.
+
+    An empty class takes after the one below.
+    """
     cell, inside = class_of(sample.amplitude, edges), (sample.mean >= mean_edges[0]) & (sample.mean <= mean_edges[-1])
     counts, totals = np.zeros((len(mean_edges) - 1, len(edges) - 1)), np.bincount(cell, sample.count, len(edges) - 1)
     np.add.at(counts, (class_of(sample.mean, mean_edges), cell), sample.count * inside)
@@ -277,11 +299,19 @@ def route_quality(
             sample, gate, omitted = _prepared(section, options)
             fit = _fits(sample, gate, replace(options, model="segmented"))[0][0]
         damage = options.damage(sample.amplitude, sample.count) + omitted["damage"]
-        rows.append({
-            "name": section.source or f"section {number}", "unit": section.unit, "km": distance, "cycles": sample.cycles,
-            "max_amplitude": float(sample.amplitude.max()), "inflection_amplitude": fit.distribution.parameters["inflection"], "r2": fit.r2,
-            "damage_per_km": damage / distance, **(life(damage, distance) if options.curve else {}),
-        })  # fmt: skip
+        rows.append(
+            {
+                "name": section.source or f"section {number}",
+                "unit": section.unit,
+                "km": distance,
+                "cycles": sample.cycles,
+                "max_amplitude": float(sample.amplitude.max()),
+                "inflection_amplitude": fit.distribution.parameters["inflection"],
+                "r2": fit.r2,
+                "damage_per_km": damage / distance,
+                **(life(damage, distance) if options.curve else {}),
+            }
+        )
     return rows
 
 

@@ -18,7 +18,8 @@ FORMAT, VERSION = "rigdrive spectrum", 1
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """`counted` are the cycles as they came, and `sample` those after gate and mean rule; both are None for parameters alone.
+    """`counted` are the cycles as they came, and `sample` those after gate and mean rule; both are None for parameters
+    alone.
 
     `extrapolated` is the spectrum of `factor` times the sample, and `levels` the program made from it.
     """
@@ -51,10 +52,13 @@ class Spectrum:
         measured = None
         if self.sample and self.factor:
             measured = self.factor * (damage(self.sample.amplitude, self.sample.count) + self.omitted["damage"])
-        result = {
-            "program_damage": program, "spectrum_damage": source, "measurement_damage": measured,
-            "damage_error": float(ratio(program, source)) - 1 if source else 0.0, "life_ratio": float(ratio(measured, program)) if measured else None,
-        }  # fmt: skip
+        result: dict[str, Any] = {
+            "program_damage": program,
+            "spectrum_damage": source,
+            "measurement_damage": measured,
+            "damage_error": float(ratio(program, source)) - 1 if source else 0.0,
+            "life_ratio": float(ratio(measured, program)) if measured else None,
+        }
         if self.options.curve:
             result |= {"program_life": life(program, self.km), "measurement_life": life(measured, self.km)}
         return result
@@ -62,7 +66,10 @@ class Spectrum:
     def verdict(self) -> str:
         check, extreme = self.validation(), f"{self.levels.amplitude[-1]:.5g} {self.extrapolated.unit}".strip()
         distance = f" for {self.km:.6g} km" if self.km else ""
-        text = f"{self.levels.cycles.sum():,} cycles{distance} in {len(self.levels.cycles)} levels, up to an amplitude of {extreme} ({self.model})."
+        text = (
+            f"{self.levels.cycles.sum():,} cycles{distance} in {len(self.levels.cycles)} levels, "
+            f"up to an amplitude of {extreme} ({self.model})."
+        )
         text += f" The program's damage differs from its spectrum's by {check['damage_error']:+.2%}."
         return text + (f" Its life is {check['life_ratio']:.1%} of the measurement's." if check["life_ratio"] else "")
 
@@ -80,13 +87,30 @@ class Spectrum:
     def to_dict(self) -> dict[str, Any]:
         spectrum = self.extrapolated
         return {
-            "format": FORMAT, "format_version": VERSION, "rigdrive": __version__, "name": spectrum.name, "unit": spectrum.unit,
-            "model": self.model, "slope": self.options.slope, "residue": spectrum.residue, "levels": self.level_rows(),
-            "cycles": int(self.levels.cycles.sum()), "extreme_amplitude": self.levels.amplitude[-1], "factor": self.factor, "km": self.km,
-            "pseudo_damage": pseudo_damage(spectrum.amplitude, spectrum.count, self.options.slope), **self.validation(),
-            "omitted": self.omitted, "fits": [fit.to_dict() for fit in self.fits], "reason": self.reason, "independence": self.independence,
-            "schemes": self.schemes, "table": vars(self.table), "settings": asdict(self.options), "inputs": spectrum.provenance,
-        }  # fmt: skip
+            "format": FORMAT,
+            "format_version": VERSION,
+            "rigdrive": __version__,
+            "name": spectrum.name,
+            "unit": spectrum.unit,
+            "model": self.model,
+            "slope": self.options.slope,
+            "residue": spectrum.residue,
+            "levels": self.level_rows(),
+            "cycles": int(self.levels.cycles.sum()),
+            "extreme_amplitude": self.levels.amplitude[-1],
+            "factor": self.factor,
+            "km": self.km,
+            "pseudo_damage": pseudo_damage(spectrum.amplitude, spectrum.count, self.options.slope),
+            **self.validation(),
+            "omitted": self.omitted,
+            "fits": [fit.to_dict() for fit in self.fits],
+            "reason": self.reason,
+            "independence": self.independence,
+            "schemes": self.schemes,
+            "table": vars(self.table),
+            "settings": asdict(self.options),
+            "inputs": spectrum.provenance,
+        }
 
     def program_table(self) -> Table:
         unit = self.extrapolated.unit
@@ -96,7 +120,10 @@ class Spectrum:
             Column("mean", "Mean", unit, ".5g"),
             Column("cycles", "Cycles"),
         ]
-        title = f"Block program for {self.extrapolated.name}: {self.options.label} levels, slope {self.options.slope:.4g}, residue {self.extrapolated.residue or 'as given'}"
+        title = (
+            f"Block program for {self.extrapolated.name}: {self.options.label} levels, "
+            f"slope {self.options.slope:.4g}, residue {self.extrapolated.residue or 'as given'}"
+        )
         return Table(title, [*columns, percent("damage_share", "Share of damage")], self.level_rows())
 
     def tables(self) -> list[Table]:

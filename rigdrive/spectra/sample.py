@@ -16,7 +16,10 @@ _QUANTILE_CLASSES = 16
 
 @dataclass(frozen=True, eq=False)
 class CycleSample:
-    """`count` cycles at each `amplitude` and `mean`, from one run. `residue` is the rule they were counted by, if known."""
+    """`count` cycles at each `amplitude` and `mean`, from one run.
+
+    `residue` is the rule they were counted by, if known.
+    """
 
     amplitude: Array
     mean: Array

@@ -39,9 +39,16 @@ def block_sequence(
             )
             steps = [(n, counts[n]) for n in places]
         rows += [
-            {"block": block + 1, "level": n + 1, "amplitude": float(levels.amplitude[n]), "mean": float(levels.mean[n]), "cycles": cycles}
-            for n, cycles in steps if cycles
-        ]  # fmt: skip
+            {
+                "block": block + 1,
+                "level": n + 1,
+                "amplitude": float(levels.amplitude[n]),
+                "mean": float(levels.mean[n]),
+                "cycles": cycles,
+            }
+            for n, cycles in steps
+            if cycles
+        ]
     return rows
 
 
@@ -69,7 +76,8 @@ def sine_blocks(rows: Sequence[dict[str, Any]], sample_rate: float, frequency_fo
     samples = sum(row["cycles"] * sample_rate / frequency_for(row["amplitude"]) for row in rows)
     if samples > _MOST_SAMPLES:
         raise InputError(
-            f"the history would last {samples / sample_rate / 3600:.0f} h; write one of many --repeats with --block, or drop small cycles with --gate"
+            f"the history would last {samples / sample_rate / 3600:.0f} h; "
+            "write one of many --repeats with --block, or drop small cycles with --gate"
         )
     rest = min(rows, key=lambda row: row["amplitude"])["mean"]
     pieces = [np.array([rest])]

@@ -45,7 +45,8 @@ def test_iteration_on_the_referee(tmp_path, level, seed, more, goals):
         for r in responses
     )
     print(
-        f"\nlevel {level} seed {seed} {more}: {errors}, damage {min(score['damage_ratio'])} to {max(score['damage_ratio'])}, overshoot {overshoot:.2f}"
+        f"\nlevel {level} seed {seed} {more}: {errors}, damage {min(score['damage_ratio'])} to "
+        f"{max(score['damage_ratio'])}, overshoot {overshoot:.2f}"
     )
     assert all(errors[plays] <= goal for plays, goal in goals.items()) and overshoot <= 0.25
 
@@ -55,7 +56,7 @@ def test_adaptive_law_beside_fixed_gains(tmp_path, rig):
     profile = rigdrive.load_profile(rig)
     loads = np.vstack([wheel_loads(60, seed, profile.sample_rate).data for seed in (1, 2)])[: len(profile.response)]
     if "poster" in rig:
-        loads = np.gradient(loads, axis=1) / np.gradient(loads, axis=1).std(axis=1, keepdims=True)
+        loads = np.diff(loads, 2) / np.diff(loads, 2).std(axis=1, keepdims=True)
     elif rig == "axle-6":
         loads[5] *= 0.3
     target, frf, errors = (
@@ -101,7 +102,8 @@ def test_editing_on_the_referee(tmp_path, seed, lengths):
         rigdrive.write(edit.history, tmp_path / "short.rsp", force=True)
         score = referee("score-edit", path, tmp_path / "short.rsp", "--seed", 7)
         print(
-            f"\nseed {seed} {method} {retain}: {list(score.values())}, own search {edit.comparison.directions.lowest.damage_ratio:.4f}",
+            f"\nseed {seed} {method} {retain}: {list(score.values())}, "
+            f"own search {edit.comparison.directions.lowest.damage_ratio:.4f}",
             end="",
         )
         if length:
@@ -127,7 +129,8 @@ def test_a_tenth_against_the_whole(name):
             )
             ratios.append((damage, levels.amplitude[-1] / counted.amplitude.max()))
         print(
-            f"\n{name} {model}: damage and extreme, lowest, median, highest {np.quantile(ratios, [0, 0.5, 1], axis=0).T.round(2).tolist()}",
+            f"\n{name} {model}: damage and extreme, lowest, median, highest "
+            f"{np.quantile(ratios, [0, 0.5, 1], axis=0).T.round(2).tolist()}",
             end="",
         )
         assert np.isfinite(ratios).all()

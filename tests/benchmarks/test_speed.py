@@ -149,7 +149,8 @@ def test_streaming_4_gb(tmp_path, extension):
                 data[:, n << 20 : (n + 1) << 20] = block
     (counting, counting_memory), (info, info_memory) = measured("rainflow", path), measured("info", path)
     print(
-        f"\n{path.stat().st_size / 1e9:.1f} GB {extension}: rainflow {counting:.0f} s, {counting_memory:.0f} MB; info {info:.0f} s, {info_memory:.0f} MB"
+        f"\n{path.stat().st_size / 1e9:.1f} GB {extension}: rainflow {counting:.0f} s, {counting_memory:.0f} MB; "
+        f"info {info:.0f} s, {info_memory:.0f} MB"
     )
     path.unlink()
     assert max(counting_memory, info_memory) < 500

@@ -14,11 +14,23 @@ def record(tmp_path):
 
 def test_the_json_keys_that_scripts_rely_on(cli):
     info = cli("info", "a.h5", "--json").json
-    assert (info["sample_rate"], info["samples"]) == (100, 4000) and info["channels"][0]["rms"] == pytest.approx(np.sqrt(np.mean(DATA[0] ** 2)))
+    assert (info["sample_rate"], info["samples"]) == (100, 4000) and info["channels"][0]["rms"] == pytest.approx(
+        np.sqrt(np.mean(DATA[0] ** 2))
+    )
     counted = cli("rainflow", "a.h5", "--slope", 3, "--directions", 4, "--json").json
-    assert counted["channels"][0]["pseudo_damage"] == pytest.approx(rigdrive.count_cycles(DATA[0]).pseudo_damage(3)) and len(counted["directions"]) == 4
-    assert cli("mileage", "--field", "a.h5", "--km", 1.9, "--response", "a.h5", "--json").json["channels"][1]["km_per_loop"] == 1.9
-    assert {"amplitude", "mean", "cycles"} <= set(cli("spectrum", "a.h5", "--channel", "Fx", "--cycles", 1e5, "--json").json["levels"][0])
+    assert (
+        counted["channels"][0]["pseudo_damage"] == pytest.approx(rigdrive.count_cycles(DATA[0]).pseudo_damage(3))
+        and len(counted["directions"]) == 4
+    )
+    assert (
+        cli("mileage", "--field", "a.h5", "--km", 1.9, "--response", "a.h5", "--json").json["channels"][1][
+            "km_per_loop"
+        ]
+        == 1.9
+    )
+    assert {"amplitude", "mean", "cycles"} <= set(
+        cli("spectrum", "a.h5", "--channel", "Fx", "--cycles", 1e5, "--json").json["levels"][0]
+    )
     assert "[b]Fz" in cli("info", "a.h5").out and "residue half" in cli("rainflow", "a.h5").out
 
 
@@ -31,32 +43,72 @@ def test_the_json_keys_that_scripts_rely_on(cli):
 ])  # fmt: skip
 def test_bad_input_gets_one_message_and_leaves_nothing(cli, tmp_path, line, message):
     result = cli(*line.split(), status=2)
-    assert message in result.err and result.err.count("\n") == 1 and [path.name for path in tmp_path.iterdir()] == ["a.h5"]
+    assert (
+        message in result.err and result.err.count("\n") == 1 and [path.name for path in tmp_path.iterdir()] == ["a.h5"]
+    )
 
 
 def test_condition_reports_and_records_its_steps(cli):
-    result = cli("condition", "a.h5", "-o", "b.rsp", "--calibrate", "Fx=2", "--unit", "[b]Fz=kN", "--combine", "S [MPa]=3*Fx", "--resample", 200, "--json").json
-    assert [row["damage_ratio"] for row in result["channels"]] == [pytest.approx(32, rel=0.05), pytest.approx(1, rel=0.05), None]
-    assert [entry["operation"] for entry in rigdrive.read("b.rsp").provenance] == ["read", "calibrate", "convert", "combine", "resample", "read"]
+    result = cli(
+        "condition",
+        "a.h5",
+        "-o",
+        "b.rsp",
+        "--calibrate",
+        "Fx=2",
+        "--unit",
+        "[b]Fz=kN",
+        "--combine",
+        "S [MPa]=3*Fx",
+        "--resample",
+        200,
+        "--json",
+    ).json
+    assert [row["damage_ratio"] for row in result["channels"]] == [
+        pytest.approx(32, rel=0.05),
+        pytest.approx(1, rel=0.05),
+        None,
+    ]
+    assert [entry["operation"] for entry in rigdrive.read("b.rsp").provenance] == [
+        "read",
+        "calibrate",
+        "convert",
+        "combine",
+        "resample",
+        "read",
+    ]
 
 
 def test_a_series_of_responses_raises_the_alarm(cli):
     for name, gain in (("b.h5", 1.01), ("c.h5", 0.85)):
         rigdrive.write(history(np.pad(DATA * [[1], [gain]], ((0, 0), (0, 1000))), names=["Fx", "[b]Fz"]), name)
     assert "No channel" in cli("compare", "a.h5", "a.h5", "b.h5").out
-    assert [row["exceeded"] for row in cli("compare", "a.h5", "b.h5", "c.h5", "--json", status=3).json["responses"]] == [[], ["[b]Fz"]]
+    assert [
+        row["exceeded"] for row in cli("compare", "a.h5", "b.h5", "c.h5", "--json", status=3).json["responses"]
+    ] == [[], ["[b]Fz"]]
 
 
 def test_a_spectrum_comes_from_a_matrix_and_from_its_own_table(cli):
-    counted = cli("rainflow", "a.h5", "-o", "m.h5", "--classes", 256, "--sn-knee", "0.5:1e6", "--km", 2, "--json").json["channels"][0]
+    counted = cli("rainflow", "a.h5", "-o", "m.h5", "--classes", 256, "--sn-knee", "0.5:1e6", "--km", 2, "--json").json[
+        "channels"
+    ][0]
     assert counted["life_km"] == pytest.approx(2e6 * 0.5**5 / counted["pseudo_damage"])
-    first = cli("spectrum", "m.h5", "--channel", "Fx", "-o", "t.csv", "-o", "blocks.rsp", "--sequence", "s.csv", "--json").json
+    first = cli(
+        "spectrum", "m.h5", "--channel", "Fx", "-o", "t.csv", "-o", "blocks.rsp", "--sequence", "s.csv", "--json"
+    ).json
     second = cli("spectrum", "t.csv", "--model", "measured", "--json").json
-    assert second["pseudo_damage"] == pytest.approx(first["program_damage"]) == pytest.approx(counted["pseudo_damage"], rel=0.02)
+    assert (
+        second["pseudo_damage"]
+        == pytest.approx(first["program_damage"])
+        == pytest.approx(counted["pseudo_damage"], rel=0.02)
+    )
 
 
 def test_the_template_is_a_valid_profile(cli):
     cli("rig", "init")
-    assert cli("rig", "show", "rig.toml", "--json").json["connection"]["kind"] == "manual" and "six-poster" in cli("rig", "list").out
+    assert (
+        cli("rig", "show", "rig.toml", "--json").json["connection"]["kind"] == "manual"
+        and "six-poster" in cli("rig", "list").out
+    )
     cli("noise", "--rig", "rig.toml", "-o", "n.drv")
     assert "by hand" in cli("play", "n.drv", "--rig", "rig.toml", "-o", "r.rsp", status=2).err

@@ -15,7 +15,9 @@ pytestmark = pytest.mark.usefixtures("quietly")
 def kept(original, edited, slope=5, count=120):
     random = np.random.default_rng(9).standard_normal((count, len(original.data)))
     directions = np.vstack([np.eye(len(original.data)), random]) / original.data.std(axis=1)
-    return np.array([looped_damage(d @ edited.data, slope) / looped_damage(d @ original.data, slope) for d in directions])
+    return np.array(
+        [looped_damage(d @ edited.data, slope) / looped_damage(d @ original.data, slope) for d in directions]
+    )
 
 
 def assert_promise(original, edited, retain):
@@ -36,7 +38,10 @@ def test_the_promise_holds_in_directions_never_sampled(retain):
 @pytest.mark.parametrize("seed", range(4))
 def test_offsets_drift_and_switching_means(seed):
     time = np.arange(8000)
-    record = history(smooth_noise(2, 8000, seed) * (1.2 + np.sin(time / 500)) ** 2 + [1000 + time / 800, 4 * np.convolve(time // 1500 % 2, np.ones(40) / 40, "same")])
+    record = history(
+        smooth_noise(2, 8000, seed) * (1.2 + np.sin(time / 500)) ** 2
+        + [1000 + time / 800, 4 * np.convolve(time // 1500 % 2, np.ones(40) / 40, "same")]
+    )
     assert_promise(record, accelerate(record).history, 0.95)
 
 
@@ -50,7 +55,10 @@ def test_channels_alone_lose_combined_damage_and_own_directions_keep_it():
     ratios = kept(ROAD, accelerate(ROAD, EditOptions(method="rainflow", keep_shape=False)).history)
     assert ratios[:3].min() >= 0.95 > ratios.min() + 0.02
     edit = accelerate(ROAD, EditOptions(method="rainflow", directions=[{"LF_Fx": 1, "LF_Mz": -8}], slopes=(3, 8)))
-    assert all(looped_damage([1, 0, -8] @ edit.history.data, k) >= 0.95 * looped_damage([1, 0, -8] @ ROAD.data, k) for k in (3, 8))
+    assert all(
+        looped_damage([1, 0, -8] @ edit.history.data, k) >= 0.95 * looped_damage([1, 0, -8] @ ROAD.data, k)
+        for k in (3, 8)
+    )
 
 
 def test_a_length_budget_a_gate_and_peak_valley():
@@ -58,7 +66,10 @@ def test_a_length_budget_a_gate_and_peak_valley():
     budgeted = accelerate(small, EditOptions(length=0.25, keep_shape=False))
     assert 0.2 < budgeted.comparison.length_ratio <= 0.25 and kept(small, budgeted.history).min() >= budgeted.retain
     gated = accelerate(small, EditOptions(gate=0.4, method="rainflow")).history
-    large = [np.sort(rigdrive.count_cycles(h.data[0], residue="repeat", gate=0.4 * np.ptp(small.data[0])).range) for h in (small, gated)]
+    large = [
+        np.sort(rigdrive.count_cycles(h.data[0], residue="repeat", gate=0.4 * np.ptp(small.data[0])).range)
+        for h in (small, gated)
+    ]
     assert np.array_equal(*large) and gated.samples < small.samples / 2
     points = accelerate(small, EditOptions(peak_valley=True)).history
     assert points.samples < small.samples / 20 and kept(small, points).min() >= 0.95
@@ -68,7 +79,9 @@ def test_protected_excluded_passengers_and_a_saved_cut_list(tmp_path):
     glitch = ROAD.data.copy()
     glitch[0, 4200] = 1e6
     record = rigdrive.merge([replace(ROAD, data=glitch), history(ROAD.time, 409.6, ["clock"], ["s"])])
-    edit = accelerate(record, EditOptions(passengers=["clock"], protect=[(30, 33)], exclude=[(10, 11)], groups=[["LF_Fx", "LF_Fz"]]))
+    edit = accelerate(
+        record, EditOptions(passengers=["clock"], protect=[(30, 33)], exclude=[(10, 11)], groups=[["LF_Fx", "LF_Fz"]])
+    )
     assert edit.history.data[0].max() < 1e5 and np.isin(ROAD.time[12288:13516], edit.history.channel("clock")).all()
     edit.cuts.save(tmp_path / "cuts.json")
     cuts = rigdrive.CutList.load(tmp_path / "cuts.json")
@@ -82,4 +95,7 @@ def test_compare_finds_a_known_worst_direction_among_copies_and_dead_channels():
     data = smooth_noise()
     mixing = np.array([[1, 1], [1, -1], [2, 2], [0, 0]])
     found = rigdrive.compare(history(mixing @ data), history(mixing @ (data * [[1], [0.8]])))
-    assert found.directions.lowest.damage_ratio == pytest.approx(0.8**5, rel=0.02) and found.channels[3]["damage_ratio"] is None
+    assert (
+        found.directions.lowest.damage_ratio == pytest.approx(0.8**5, rel=0.02)
+        and found.channels[3]["damage_ratio"] is None
+    )

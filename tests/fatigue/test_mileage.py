@@ -16,15 +16,24 @@ def test_the_published_mileage():
     assert [row["km_per_loop"] for row in found["channels"]][::4] == pytest.approx([1.921, 2.485], abs=5e-4)
     assert (found["governing"], found["most_severe"], found["goal"]["loops"]) == ("Fx", "Mz", 521)
     assert found["channels"][4]["km_per_loop_slope_3"] == pytest.approx(1.9 * 1.308**0.6)
-    assert found["worst_direction"]["km_per_loop"] <= 1.921 and found["goal"]["rig_hours"] == pytest.approx(521 * 40 / 3600)
+    assert found["worst_direction"]["km_per_loop"] <= 1.921 and found["goal"]["rig_hours"] == pytest.approx(
+        521 * 40 / 3600
+    )
 
 
 def test_a_duty_cycle_splits_editing_from_replication_and_names_dead_channels():
     data = smooth_noise() * [[1], [0]]
-    events = [Event(name, history(data), km, history(0.9 * gain * data), history(0.9 * data), share) for name, km, share, gain in (("a", 1, 75, 1), ("b", 2, 25, 2))]
+    events = [
+        Event(name, history(data), km, history(0.9 * gain * data), history(0.9 * data), share)
+        for name, km, share, gain in (("a", 1, 75, 1), ("b", 2, 25, 2))
+    ]
     with pytest.warns(RigdriveWarning, match="'c1' have no damage"):
         live, dead = rigdrive.equivalent_mileage(events).channels
-    assert (live["editing_ratio"], live["replication_ratio"], dead["km_per_loop"]) == (pytest.approx(0.9**5), pytest.approx((6 + 32) / 7), None)
+    assert (live["editing_ratio"], live["replication_ratio"], dead["km_per_loop"]) == (
+        pytest.approx(0.9**5),
+        pytest.approx((6 + 32) / 7),
+        None,
+    )
     assert live["km_per_loop"] == pytest.approx(8 * 0.9**5 * 38 / 7)
 
 
@@ -35,19 +44,25 @@ def test_the_schedule_is_that_of_brute_force(seed):
     mixes = np.array(list(itertools.product(range(34), repeat=3)))
     valid = mixes[((mixes @ shares.T >= 1) & (mixes @ shares.T <= 1.3)).all(axis=1)]
     if len(valid):
-        assert least_time_repeats(shares, seconds, 1.3, "abc") @ seconds == pytest.approx((valid @ seconds).min())
+        assert least_time_repeats(shares, seconds, 1.3, list("abc")) @ seconds == pytest.approx((valid @ seconds).min())
     else:
         with pytest.raises(LimitError, match="'[abc]'"):
-            least_time_repeats(shares, seconds, 1.3, "abc")
+            least_time_repeats(shares, seconds, 1.3, list("abc"))
 
 
 def test_a_schedule_holds_in_every_direction_and_interleaves():
     field, source = smooth_noise(), smooth_noise(2, seed=1)
-    drives = [AvailableDrive(name, history(source * [[1], [0.3]] + sign * source[::-1] * [[0], [1]])) for name, sign in (("with", 1), ("against", -1))]
+    drives = [
+        AvailableDrive(name, history(source * [[1], [0.3]] + sign * source[::-1] * [[0], [1]]))
+        for name, sign in (("with", 1), ("against", -1))
+    ]
     found = rigdrive.make_schedule(drives, DamageGoal.from_duty([Event("lap", history(field), 1)], 500), cap=20)
     for angle in np.linspace(0, np.pi, 24):
         direction = np.array([np.cos(angle), np.sin(angle)])
-        reached = sum(row["repeats"] * looped_damage(direction @ drive.response.data) for row, drive in zip(found.drives, drives, strict=True))
+        reached = sum(
+            row["repeats"] * looped_damage(direction @ drive.response.data)
+            for row, drive in zip(found.drives, drives, strict=True)
+        )
         assert 0.999 <= reached / (500 * looped_damage(direction @ field)) <= 20
     playlist = found.playlist(10)
     assert [row["drive"] for row in playlist] == ["with", "against"] * 10

@@ -41,7 +41,9 @@ def mat73(path):
             cells = [file.create_dataset(f"#refs#/{text}", data=[[ord(c)] for c in text], dtype="u2") for text in texts]
             for cell in cells:
                 cell.attrs["MATLAB_class"] = np.bytes_("char")
-            file.create_dataset(key, data=[[cell.ref] for cell in cells], dtype=h5py.ref_dtype).attrs["MATLAB_class"] = np.bytes_("cell")
+            file.create_dataset(key, data=[[cell.ref] for cell in cells], dtype=h5py.ref_dtype).attrs[
+                "MATLAB_class"
+            ] = np.bytes_("cell")
     path.write_bytes(b"MATLAB 7.3 MAT-file" + path.read_bytes()[19:])
 
 
@@ -53,7 +55,12 @@ def mdf(path):
 
 def tdms(path):
     with nptdms.TdmsWriter(path) as file:
-        file.write_segment([nptdms.ChannelObject("g", n, row, {"unit_string": u, "wf_increment": 1 / 409.6}) for n, u, row in zip(NAMES, UNITS, DATA, strict=True)])
+        file.write_segment(
+            [
+                nptdms.ChannelObject("g", n, row, {"unit_string": u, "wf_increment": 1 / 409.6})
+                for n, u, row in zip(NAMES, UNITS, DATA, strict=True)
+            ]
+        )
 
 
 def ours(path):
@@ -61,19 +68,31 @@ def ours(path):
 
 
 WRITERS = {
-    "a.xlsx": xlsx, "foreign.h5": foreign_hdf5, "v73.mat": mat73, "a.mf4": mdf, "a.mdf": mdf, "a.tdms": tdms, "a.h5": ours, "a.mat": ours, "a.uff": ours,
+    "a.xlsx": xlsx,
+    "foreign.h5": foreign_hdf5,
+    "v73.mat": mat73,
+    "a.mf4": mdf,
+    "a.mdf": mdf,
+    "a.tdms": tdms,
+    "a.h5": ours,
+    "a.mat": ours,
+    "a.uff": ours,
     "a.npz": lambda path: np.savez(path, data=DATA, names=NAMES, units=UNITS, dt=1 / 409.6),
-    "struct.mat": lambda path: savemat(path, {"run": {"t": TIME, "loads": DATA.T, "names": list(NAMES), "units": np.array(UNITS, object)}}),
-}  # fmt: skip
+    "struct.mat": lambda path: savemat(
+        path, {"run": {"t": TIME, "loads": DATA.T, "names": list(NAMES), "units": np.array(UNITS, object)}}
+    ),
+}
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_each_format_reads_whole_and_refuses_half(tmp_path, name):
+def test_each_format_reads_whole_and_refuses_a_part(tmp_path, name):
     path = tmp_path / name
     WRITERS[name](path)
     found = rigdrive.read(path)
-    assert (found.names, found.units, found.sample_rate) == (NAMES, UNITS, 409.6) and np.allclose(found.data, DATA, rtol=1e-10)
-    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    assert (found.names, found.units, found.sample_rate) == (NAMES, UNITS, 409.6) and np.allclose(
+        found.data, DATA, rtol=1e-10
+    )
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 5])
     with pytest.raises(InputError, match=name):
         rigdrive.read(path)
 

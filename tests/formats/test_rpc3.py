@@ -17,12 +17,24 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:rpc3")
 
 def built(path, counts, number_type="<i2", frame=256, group=512, **changes):
     """A file as another program would write it."""
-    keys = {"FORMAT": "BINARY", "NUM_HEADER_BLOCKS": 9, "NUM_PARAMS": 0, "DELTA_T": "4.882813E-003", "CHANNELS": len(counts), "PTS_PER_FRAME": frame, "PTS_PER_GROUP": group, "FRAMES": -(-counts.shape[1] // frame)}
+    keys = {
+        "FORMAT": "BINARY",
+        "NUM_HEADER_BLOCKS": 9,
+        "NUM_PARAMS": 0,
+        "DELTA_T": "4.882813E-003",
+        "CHANNELS": len(counts),
+        "PTS_PER_FRAME": frame,
+        "PTS_PER_GROUP": group,
+        "FRAMES": -(-counts.shape[1] // frame),
+    }
     for n in range(1, len(counts) + 1):
         keys |= {f"SCALE.CHAN_{n}": 0.5, f"DESC.CHAN_{n}": f"c{n}", f"UNITS.CHAN_{n}": "N", f"MAP.CHAN_{n}": 1}
     keys |= changes
     keys["NUM_PARAMS"] = len(keys) + 1
-    header = b"".join(key.encode().ljust(32, b"\0") + (v if isinstance(v, bytes) else str(v).encode()).ljust(96, b"\0") for key, v in keys.items())
+    header = b"".join(
+        key.encode().ljust(32, b"\0") + (v if isinstance(v, bytes) else str(v).encode()).ljust(96, b"\0")
+        for key, v in keys.items()
+    )
     padded = np.pad(counts, ((0, 0), (0, -counts.shape[1] % group))).astype(number_type)
     path.write_bytes(header.ljust(9 * 512, b"\0") + padded.reshape(len(counts), -1, group).transpose(1, 0, 2).tobytes())
     return path
@@ -60,7 +72,9 @@ def test_zero_fill_makes_no_false_cycle(tmp_path):
 @pytest.mark.parametrize("frames", [3, 4])
 def test_half_frames_whether_counted_or_not(tmp_path, frames):
     with pytest.warns(RigdriveWarning, match="half frame"):
-        found = rigdrive.read(built(tmp_path / "a.rsp", np.pad(COUNTS, ((0, 0), (128, 128))), HALF_FRAMES=1, FRAMES=frames))
+        found = rigdrive.read(
+            built(tmp_path / "a.rsp", np.pad(COUNTS, ((0, 0), (128, 128))), HALF_FRAMES=1, FRAMES=frames)
+        )
     assert np.array_equal(found.data, COUNTS / 2)
 
 
@@ -73,14 +87,29 @@ def test_a_cut_file_is_refused_or_read_on_request(tmp_path):
         assert rigdrive.read(path, ReadOptions(allow_truncated=True)).samples == 512
 
 
-@pytest.mark.parametrize("keys", [{"FRAMES": 10**11}, {"CHANNELS": 10**9}, {"NUM_HEADER_BLOCKS": 10**8}, {"DELTA_T": 0}, {"SCALE.CHAN_1": "nan"}, {"FORMAT": "ASCII"}, {"CHANNELS": 1}])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"FRAMES": 10**11},
+        {"CHANNELS": 10**9},
+        {"NUM_HEADER_BLOCKS": 10**8},
+        {"DELTA_T": 0},
+        {"SCALE.CHAN_1": "nan"},
+        {"FORMAT": "ASCII"},
+        {"CHANNELS": 1},
+    ],
+)
 def test_an_impossible_header_is_refused(tmp_path, keys):
     with pytest.raises(InputError, match="a.rsp"):
         rigdrive.read(built(tmp_path / "a.rsp", COUNTS, **keys))
 
 
 @settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(st.integers(0, 15), st.integers(0, 45), st.sampled_from([b"\0", b"-", b"9999", b"e", b".", b"\xff\xfe", b"0", b"1e400"]))
+@given(
+    st.integers(0, 15),
+    st.integers(0, 45),
+    st.sampled_from([b"\0", b"-", b"9999", b"e", b".", b"\xff\xfe", b"0", b"1e400"]),
+)
 def test_damage_gives_a_history_or_a_clear_error(tmp_path, quietly, record, place, junk):
     path = built(tmp_path / "a.rsp", COUNTS)
     content, start = path.read_bytes(), 128 * record + place
@@ -107,7 +136,10 @@ def test_a_drive_is_scaled_to_the_actuator_and_keeps_its_quiet_end(tmp_path, axl
     assert rigdrive.read(tmp_path / "a.drv").samples == quiet.samples == axle.noise.samples + 1024
 
 
-@pytest.mark.parametrize("values, scales, error", [([0, 1, 0], None, InputError), ([0, 11, 0], (10,), LimitError), ([0, 1, 5], (10,), LimitError)])
+@pytest.mark.parametrize(
+    "values, scales, error",
+    [([0, 1, 0], None, InputError), ([0, 11, 0], (10,), LimitError), ([0, 1, 5], (10,), LimitError)],
+)
 def test_an_unsafe_drive_file_is_never_written(tmp_path, values, scales, error):
     with pytest.raises(error):
         rigdrive.write(replace(history(values), full_scales=scales), tmp_path / "a.drv")
@@ -119,4 +151,6 @@ def test_ncode_files_match_the_statistics_in_their_headers(name):
     path = shared(f"data/{name}")
     for number, row in enumerate(rigdrive.describe(rigdrive.open_stream(path)).channels, 1):
         stated = np.array(Header(path).text(f"NCODE_STAT1_CHAN_{number}").split(","), float)
-        assert np.allclose([row[key] for key in ("max", "min", "mean", "std", "rms")], stated, rtol=3e-4, atol=1e-4 * stated[0])
+        assert np.allclose(
+            [row[key] for key in ("max", "min", "mean", "std", "rms")], stated, rtol=3e-4, atol=1e-4 * stated[0]
+        )

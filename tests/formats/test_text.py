@@ -78,7 +78,12 @@ def test_names_stay_text_in_a_spreadsheet_and_come_back(tmp_path):
 
 
 @settings(max_examples=500, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(st.sampled_from([CLEAN, GERMAN, with_times("time", "10:00:59.0{}")]), st.integers(0, 100), st.integers(0, 40), st.text('0.,;:\t\n"#-e[ a\0', max_size=8))
+@given(
+    st.sampled_from([CLEAN, GERMAN, with_times("time", "10:00:59.0{}")]),
+    st.integers(0, 100),
+    st.integers(0, 40),
+    st.text('0.,;:\t\n"#-e[ a\0', max_size=8),
+)
 def test_damage_gives_a_history_or_a_clear_error(tmp_path, quietly, text, place, lost, junk):
     with suppress(InputError):
         assert read(tmp_path, text[:place] + junk + text[place + lost :]).samples > 0

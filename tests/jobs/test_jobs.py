@@ -21,7 +21,12 @@ def job(tmp_path):
 def test_several_events_run_once_and_plays_are_never_replaced(cli, job):
     job.write_text(job.read_text() + SECOND_EVENT)
     first, again = cli("run", job, "--json").json, cli("run", job, "--json").json
-    assert first["skipped"] == [] and len(again["skipped"]) == 5 and again["mileage"] == first["mileage"] and first["mileage"]["field_km"] == 0.5
+    assert (
+        first["skipped"] == []
+        and len(again["skipped"]) == 5
+        and again["mileage"] == first["mileage"]
+        and first["mileage"]["field_km"] == 0.5
+    )
     assert cli("mileage", "--duty", "results/duty.toml", "--json").json["channels"] == first["mileage"]["channels"]
     assert cli("schedule", "results/duty.toml", "-o", "playlist.csv", "--json").json["channels"][0]["damage_ratio"] >= 1
     job.write_text(job.read_text().replace("end = 8.0", "end = 9.0"))
@@ -41,7 +46,15 @@ def test_a_manual_rig_is_told_the_next_thing_to_do(cli, job):
     assert played == ["noise.drv", "e_001.drv", "e_002.drv"] and (job.parent / "results/report.html").exists()
 
 
-@pytest.mark.parametrize("old, new, message", [("passes", "plays", "'plays' is unknown"), ("[noise]", '[[condition]]\nstep = "lowpas"\n[noise]', "lowpas"), ("history.h5", "gone.h5", "gone.h5"), ('"rig.toml"', '"axle-5"', "no channel 'LF_Fx'")])
+@pytest.mark.parametrize(
+    "old, new, message",
+    [
+        ("passes", "plays", "'plays' is unknown"),
+        ("[noise]", '[[condition]]\nstep = "lowpas"\n[noise]', "lowpas"),
+        ("history.h5", "gone.h5", "gone.h5"),
+        ('"rig.toml"', '"axle-5"', "no channel 'LF_Fx'"),
+    ],
+)
 def test_a_bad_job_stops_before_any_output(cli, job, old, new, message):
     job.write_text(job.read_text().replace(old, new))
     assert message in cli("run", job, status=2).err and not (job.parent / "results").exists()
@@ -54,4 +67,6 @@ def test_the_measured_belgian_block_becomes_a_drive_file(tmp_path):
     result = rigdrive.run_job(job)
     path = result.drives["Belgian block"]
     assert result.iterations["Belgian block"].status().converged and len(result.mileage.channels) == 6
-    assert np.allclose([channel.data for channel in rpc3.read(str(path), strip=False)[0]], rigdrive.read(path).data, atol=150 / 32752)
+    assert np.allclose(
+        [channel.data for channel in rpc3.read(str(path), strip=False)[0]], rigdrive.read(path).data, atol=150 / 32752
+    )

@@ -41,13 +41,21 @@ pytestmark = pytest.mark.usefixtures("quietly")
 @pytest.fixture
 def loop(tmp_path):
     (tmp_path / "rig.py").write_text(RIG)
-    connection = f'kind = "command"\nformat = "csv"\ncommand = {json.dumps([sys.executable, "rig.py", "{drive}", "{response}"])}'
+    connection = (
+        f'kind = "command"\nformat = "csv"\ncommand = {json.dumps([sys.executable, "rig.py", "{drive}", "{response}"])}'
+    )
     (tmp_path / "rig.toml").write_text((FIXTURES / "v1/rig.toml").read_text().replace('kind = "simulator"', connection))
     profile = rigdrive.load_profile(tmp_path / "rig.toml")
     noise = rigdrive.make_noise(profile, seconds=20)
     frf = rigdrive.identify([(noise, rigdrive.play(noise, profile))], profile)
     (tmp_path / "plays.log").write_text("")
-    Iteration.start(tmp_path / "loop", rigdrive.read(FIXTURES / "v1/history.h5"), frf, profile, IterationOptions(method="fixed-gain", tolerance=0))
+    Iteration.start(
+        tmp_path / "loop",
+        rigdrive.read(FIXTURES / "v1/history.h5"),
+        frf,
+        profile,
+        IterationOptions(method="fixed-gain", tolerance=0),
+    )
     return tmp_path / "loop"
 
 
@@ -74,7 +82,9 @@ def test_a_second_process_is_refused_and_a_killed_ones_play_is_awaited(loop):
     finally:
         process.kill()
         process.wait()
-        releasing = subprocess.Popen([sys.executable, "-c", "import os, time; time.sleep(1); os.remove('hold')"], cwd=loop.parent)
+        releasing = subprocess.Popen(
+            [sys.executable, "-c", "import os, time; time.sleep(1); os.remove('hold')"], cwd=loop.parent
+        )
     assert_nothing_lost(loop)
     assert releasing.wait() == 0 and len(Iteration(loop).status().plays) == 1
 

@@ -11,7 +11,12 @@ from rigdrive.replication.alignment import fine_lag, shifted
 from rigdrive.signals.psd import power_density
 
 DELAY = 9
-PLANT = control.ss([[-20, 90, 0], [-90, -20, 0], [0, 0, -40]], [[60, 5], [0, 30], [10, -80]], [[1, 0, 0.4], [0, 300, 100], [0.1, -0.2, 1]], [[0.5, 0], [0, 0], [0.2, 0.3]]).sample(0.005)
+PLANT = control.ss(
+    [[-20, 90, 0], [-90, -20, 0], [0, 0, -40]],
+    [[60, 5], [0, 30], [10, -80]],
+    [[1, 0, 0.4], [0, 300, 100], [0.1, -0.2, 1]],
+    [[0.5, 0], [0, 0], [0.2, 0.3]],
+).sample(0.005)
 
 
 def pair(drive):
@@ -42,11 +47,19 @@ def test_one_actuator_at_a_time():
 
 def test_untriggered_pairs_are_brought_into_step():
     pairs = [pair(NOISE), pair(NOISE[::-1])]
-    late = [(u, replace(y, data=np.pad(y.data, ((0, 0), (lag, 900))) + lag)) for (u, y), lag in zip(pairs, (300, 121), strict=True)]
-    assert max(rigdrive.identify(late, checks=[pair(smooth_noise(2, seed=5))]).settings["prediction_error"].values()) < 0.03
+    late = [
+        (u, replace(y, data=np.pad(y.data, ((0, 0), (lag, 900))) + lag))
+        for (u, y), lag in zip(pairs, (300, 121), strict=True)
+    ]
+    assert (
+        max(rigdrive.identify(late, checks=[pair(smooth_noise(2, seed=5))]).settings["prediction_error"].values())
+        < 0.03
+    )
 
 
-@pytest.mark.parametrize("drive, message", [(NOISE[[0, 0]] * [[1], [2]], "'u0', 'u1' are correlated"), (NOISE * [[1], [0]], "'u1' are dead")])
+@pytest.mark.parametrize(
+    "drive, message", [(NOISE[[0, 0]] * [[1], [2]], "'u0', 'u1' are correlated"), (NOISE * [[1], [0]], "'u1' are dead")]
+)
 def test_useless_drives_are_named(drive, message):
     with pytest.raises(InputError, match=message):
         rigdrive.identify([pair(drive)])
@@ -84,4 +97,7 @@ def test_the_lag_is_found_to_a_fraction_of_a_sample():
 
 def test_the_measured_mirror_is_predicted():
     frf = rigdrive.identify(fsm_pairs("train"))
-    assert all(((frf.predict(u, periodic=True).data - y.data).std(axis=1) < 0.05 * y.data.std(axis=1)).all() for u, y in fsm_pairs("test"))
+    assert all(
+        ((frf.predict(u, periodic=True).data - y.data).std(axis=1) < 0.05 * y.data.std(axis=1)).all()
+        for u, y in fsm_pairs("test")
+    )

@@ -48,7 +48,9 @@ def test_an_untriggered_reordered_recording_at_another_rate_counts_the_same(tmp_
     tidy, untidy = started(tmp_path, axle), started(tmp_path, axle, name="other")
     response = recorded(tidy)
     late = replace(response, data=shifted(response.data, -300.4, response.samples + 900) + 500)
-    late = rigdrive.condition(late, [{"step": "resample", "rate": 1000}]).matched(response.names[::-1], ["kN.m", "N.m", "kN", "N", "N"])
+    late = rigdrive.condition(late, [{"step": "resample", "rate": 1000}]).matched(
+        response.names[::-1], ["kN.m", "N.m", "kN", "N", "N"]
+    )
     with pytest.warns(RigdriveWarning, match="resampled"):
         first, second = tidy.step(response).plays[0], untidy.step(late).plays[0]
     assert (second["lag"] - first["lag"]) * 409.6 == pytest.approx(300.4, abs=0.02)
@@ -65,12 +67,18 @@ def test_faulty_recordings_are_refused_before_anything_changes(tmp_path, axle):
         return np.vstack([good.data[:1], values, good.data[2:]])
 
     faults = {
-        "already used": first.data, "repeats the response to drive 1": first.data + np.random.default_rng(0).normal(0, 3, first.data.shape),
-        "does not resemble": rigdrive.play(axle.noise, axle.profile).data, "cut short": good.data[:, :5000], "lacks the first": good.data[:, 2000:],
-        "lacks the last": np.pad(good.data[:, :5000], ((0, 0), (0, 4000)), "edge"), "'LF_Fy' is dead": fy(0 * good.data[1]),
-        "'LF_Fy' has its sign flipped": fy(-good.data[1]), "'LF_Fy' is clipped": fy(good.data[1].clip(-5000, 5000)),
-        "'LF_Fy' is .* times the size": fy(1000 * good.data[1]), "'LF_Fx' looks like 'LF_Fy'": good.data[[1, 0, 2, 3, 4]],
-    }  # fmt: skip
+        "already used": first.data,
+        "repeats the response to drive 1": first.data + np.random.default_rng(0).normal(0, 3, first.data.shape),
+        "does not resemble": rigdrive.play(axle.noise, axle.profile).data,
+        "cut short": good.data[:, :5000],
+        "lacks the first": good.data[:, 2000:],
+        "lacks the last": np.pad(good.data[:, :5000], ((0, 0), (0, 4000)), "edge"),
+        "'LF_Fy' is dead": fy(0 * good.data[1]),
+        "'LF_Fy' has its sign flipped": fy(-good.data[1]),
+        "'LF_Fy' is clipped": fy(good.data[1].clip(-5000, 5000)),
+        "'LF_Fy' is .* times the size": fy(1000 * good.data[1]),
+        "'LF_Fx' looks like 'LF_Fy'": good.data[[1, 0, 2, 3, 4]],
+    }
     for message, data in faults.items():
         with pytest.raises(InputError, match=message):
             iteration.step(replace(good, data=data))
@@ -80,12 +88,25 @@ def test_faulty_recordings_are_refused_before_anything_changes(tmp_path, axle):
 
 @pytest.mark.parametrize("method", ["adaptive", "fixed-gain"])
 def test_limits_ease_only_the_offending_stretch(tmp_path, axle, quietly, method):
-    burst = axle.target.data * (1 + 1.5 * np.exp(-(((axle.target.time - 8) / 0.5) ** 2)) * [[1], [1], [0], [0], [0]]) * 0.6
+    burst = (
+        axle.target.data * (1 + 1.5 * np.exp(-(((axle.target.time - 8) / 0.5) ** 2)) * [[1], [1], [0], [0], [0]]) * 0.6
+    )
     limit = 0.6 * np.abs(burst[1]).max()
-    profile = changed(tmp_path, axle, ("max_velocity = 2500.0", "max_velocity = 330.0"), ("max_load = 100000.0", f"max_load = {limit:.1f}"))
-    iteration = started(tmp_path, axle, IterationOptions(method=method, tolerance=0), profile, replace(axle.target, data=burst))
+    profile = changed(
+        tmp_path,
+        axle,
+        ("max_velocity = 2500.0", "max_velocity = 330.0"),
+        ("max_load = 100000.0", f"max_load = {limit:.1f}"),
+    )
+    iteration = started(
+        tmp_path, axle, IterationOptions(method=method, tolerance=0), profile, replace(axle.target, data=burst)
+    )
     status = iteration.run(6)
-    assert all(np.abs(np.diff(iteration.drive(n).data[0])).max() * 409.6 <= 330 and np.abs(iteration.response(n).data[1]).max() <= limit for n in range(1, 7))
+    assert all(
+        np.abs(np.diff(iteration.drive(n).data[0])).max() * 409.6 <= 330
+        and np.abs(iteration.response(n).data[1]).max() <= limit
+        for n in range(1, 7)
+    )
     assert any(row["start"] < 8.5 and row["end"] > 7.5 for row in status.next_drive["held_back"])
     error = (iteration.response(6).data - iteration.plant.target)[:, iteration.plant.span]
     assert (np.median(np.abs(error), axis=1) < 0.03 * burst.std(axis=1)).all()
@@ -94,14 +115,27 @@ def test_limits_ease_only_the_offending_stretch(tmp_path, axle, quietly, method)
 def test_an_unreachable_peak_does_not_wind_the_drive_up(tmp_path, axle, quietly):
     profile = changed(tmp_path, axle, ("flow_limit = 3000.0", "flow_limit = 700.0"))
     status = started(tmp_path, axle, IterationOptions(tolerance=0), profile).run(9)
-    speeds = [next(peak["usage"] for peak in play["peaks"] if (peak["name"], peak["quantity"]) == ("LF_z", "velocity")) for play in status.plays]
-    assert max(speeds) < 4.5 * speeds[0] and max(speeds[-2:]) < 1.15 * max(speeds[:-2]) and status.plays[-1]["out_of_reach"]
+    speeds = [
+        next(peak["usage"] for peak in play["peaks"] if (peak["name"], peak["quantity"]) == ("LF_z", "velocity"))
+        for play in status.plays
+    ]
+    assert (
+        max(speeds) < 4.5 * speeds[0]
+        and max(speeds[-2:]) < 1.15 * max(speeds[:-2])
+        and status.plays[-1]["out_of_reach"]
+    )
 
 
 def test_monitors_bands_and_more_responses_than_drives(tmp_path, axle, quietly):
-    profile = changed(tmp_path, axle, ("max_load = 25000.0", "monitor = true"), ("max_load = 30000.0", "band = [0.6, 5.0]"))
+    profile = changed(
+        tmp_path, axle, ("max_load = 25000.0", "monitor = true"), ("max_load = 30000.0", "band = [0.6, 5.0]")
+    )
     best = started(tmp_path, axle, IterationOptions(), profile, axle.target.select(axle.target.names[:4])).run(7).best
-    assert best["worst_rms_error"] < 0.03 and best["channels"][4]["rms_error"] is None and best["channels"][3]["out_of_band_error"] > 0.1
+    assert (
+        best["worst_rms_error"] < 0.03
+        and best["channels"][4]["rms_error"] is None
+        and best["channels"][3]["out_of_band_error"] > 0.1
+    )
 
     twins = replace(axle.frf, matrix=np.ones_like(axle.frf.matrix), coherence=np.ones_like(axle.frf.coherence))
     weighted = changed(tmp_path, axle, ("max_load = 120000.0", "weight = 100.0"))
@@ -111,12 +145,19 @@ def test_monitors_bands_and_more_responses_than_drives(tmp_path, axle, quietly):
 
 def test_divergence_falls_back_and_rollback_sets_plays_aside(tmp_path, axle):
     weak = type(axle)(**vars(axle) | {"frf": replace(axle.frf, matrix=axle.frf.matrix / 2.6)})
-    iteration = started(tmp_path, weak, replace(FIXED, gain=1.0), target=replace(axle.target, data=axle.target.data / 4))
-    with pytest.warns(RigdriveWarning, match="diverged"):
+    iteration = started(
+        tmp_path, weak, replace(FIXED, gain=1.0), target=replace(axle.target, data=axle.target.data / 4)
+    )
+    with pytest.warns(RigdriveWarning) as caught:
         status = iteration.run(5)
+    assert any("drive 2 diverged" in str(item.message) for item in caught)
     assert status.plays[1]["diverged"] and status.plays[2]["based_on"] == 1 and status.best["worst_rms_error"] < 0.2
     status = iteration.rollback(to=3, options=replace(FIXED, gain=0.3))
-    assert status.best["number"] == 3 and status.next_drive["based_on"] == 3 and (tmp_path / "loop/withdrawn-drive_006.drv").exists()
+    assert (
+        status.best["number"] == 3
+        and status.next_drive["based_on"] == 3
+        and (tmp_path / "loop/withdrawn-drive_006.drv").exists()
+    )
 
 
 def test_a_damage_window_stops_the_loop(tmp_path, axle):

@@ -31,15 +31,35 @@ def test_a_report_is_offline_and_shows_names_as_typed(tmp_path):
     edit = rigdrive.accelerate(road)
     mileage = rigdrive.equivalent_mileage([rigdrive.Event("lap", road, 1, edit.history)], goal_km=100)
     spectrum = rigdrive.make_spectrum([rigdrive.CycleSample.from_history(road, NAMES[0])])
-    rigdrive.write_report([mileage, edit, spectrum, rigdrive.compare(road, replace(road, data=2 * road.data))], tmp_path / "a.html")
+    rigdrive.write_report(
+        [mileage, edit, spectrum, rigdrive.compare(road, replace(road, data=2 * road.data))], tmp_path / "a.html"
+    )
     page = (tmp_path / "a.html").read_text(encoding="utf-8")
-    embedded = {kind: "".join(base64.b64decode(part).decode() for part in re.findall(rf'{kind};base64,([^"]*)', page)) for kind in ("xml", "csv")}
+    embedded = {
+        kind: "".join(base64.b64decode(part).decode() for part in re.findall(rf'{kind};base64,([^"]*)', page))
+        for kind in ("xml", "csv")
+    }
     assert "左前 &lt;b&gt;$x$" in page and "左前 &lt;b&gt;$x$" in embedded["xml"] and "\n'=Größe" in embedded["csv"]
-    assert not re.search(r'(src|href)="(?!data:)', page) and road.provenance[-1]["sha256"] in page and rigdrive.__version__ in page
+    assert (
+        not re.search(r'(src|href)="(?!data:)', page)
+        and road.provenance[-1]["sha256"] in page
+        and rigdrive.__version__ in page
+    )
 
 
-@pytest.mark.parametrize("view, name, start", [("time", "a.png", b"\x89PNG"), ("psd", "a.svg", b"<?xml"), ("rainflow", "a.pdf", b"%PDF"), ("frf", "a.png", b"\x89PNG"), ("frf-matrix", "a.svg", b"<?xml")])
+@pytest.mark.parametrize(
+    "view, name, start",
+    [
+        ("time", "a.png", b"\x89PNG"),
+        ("psd", "a.svg", b"<?xml"),
+        ("rainflow", "a.pdf", b"%PDF"),
+        ("frf", "a.png", b"\x89PNG"),
+        ("frf-matrix", "a.svg", b"<?xml"),
+    ],
+)
 def test_plot_views(cli, tmp_path, axle, view, name, start):
-    (rigdrive.write_frf if "frf" in view else rigdrive.write)(axle.frf if "frf" in view else history(smooth_noise() * [[1], [0]]), "in.h5")
+    (rigdrive.write_frf if "frf" in view else rigdrive.write)(
+        axle.frf if "frf" in view else history(smooth_noise() * [[1], [0]]), "in.h5"
+    )
     cli("plot", "in.h5", "--view", view, "-o", name)
     assert (tmp_path / name).read_bytes().startswith(start)

@@ -27,12 +27,25 @@ def with_pothole():
     return road
 
 
-@pytest.mark.parametrize("source, target, factor", [("kNm", "N.m", 1000), ("g", "m/s2", 9.80665), ("mg", "g", 1e-3), ("µm/m", "%", 1e-4), ("°", "rad", np.pi / 180), ("KN", "N", 1000), ("lbf", "N", 4.448222)])
+@pytest.mark.parametrize(
+    "source, target, factor",
+    [
+        ("kNm", "N.m", 1000),
+        ("g", "m/s2", 9.80665),
+        ("mg", "g", 1e-3),
+        ("µm/m", "%", 1e-4),
+        ("°", "rad", np.pi / 180),
+        ("KN", "N", 1000),
+        ("lbf", "N", 4.448222),
+    ],
+)
 def test_units_convert(source, target, factor):
     assert conversion_factor(source, target) == pytest.approx(factor)
 
 
-@pytest.mark.parametrize("source, target", [("N", "mm"), ("", "N"), ("deg", "%"), ("°C", "K"), ("g", "kg"), ("9**9**9", "N")])
+@pytest.mark.parametrize(
+    "source, target", [("N", "mm"), ("", "N"), ("deg", "%"), ("°C", "K"), ("g", "kg"), ("9**9**9", "N")]
+)
 def test_unlike_units_are_an_error(source, target):
     with pytest.raises(InputError):
         conversion_factor(source, target)
@@ -90,8 +103,15 @@ def test_repairs_leave_a_pothole_alone():
 
 def test_derived_channels():
     assert conditioned([[1], [2000]], "combine", ["kN", "N"], name="s", sum="3*c0 - c1").data[2] == 1
-    assert conditioned([[-100], [0], [50]], "von_mises", name="s", stresses=["c0", "c1", "c2"]).data[3] == pytest.approx(-np.sqrt(17500))
-    assert conditioned([[-3], [1], [1], [0], [0], [0]], "von_mises", name="s", stresses=[f"c{n}" for n in range(6)]).data[6] == -4
+    assert conditioned([[-100], [0], [50]], "von_mises", name="s", stresses=["c0", "c1", "c2"]).data[
+        3
+    ] == pytest.approx(-np.sqrt(17500))
+    assert (
+        conditioned([[-3], [1], [1], [0], [0], [0]], "von_mises", name="s", stresses=[f"c{n}" for n in range(6)]).data[
+            6
+        ]
+        == -4
+    )
     assert conditioned([1000], "stress", ["µm/m"], name="s", strain="c0", modulus=210_000).data[1] == pytest.approx(210)
     with pytest.raises(InputError, match="state the unit"):
         conditioned([[1], [2]], "combine", ["N", "N.m"], name="s", sum="c0+c1")
@@ -107,8 +127,17 @@ def test_records_join_smoothly_and_merge():
 
 def test_info_flags_each_fault_and_no_other():
     road = with_pothole()
-    faulty = {"": road, "clipping": road.clip(-0.6, 20), "dead": 0 * road, "drift": road + TIME / 5, "spikes": road + 9 * (TIME == 3), "hum": road + 0.2 * tone(60)}
-    assert ["".join(row["flags"]) for row in rigdrive.describe(history(list(faulty.values()), 500)).channels] == list(faulty)
+    faulty = {
+        "": road,
+        "clipping": road.clip(-0.6, 20),
+        "dead": 0 * road,
+        "drift": road + TIME / 5,
+        "spikes": road + 9 * (TIME == 3),
+        "hum": road + 0.2 * tone(60),
+    }
+    assert ["".join(row["flags"]) for row in rigdrive.describe(history(list(faulty.values()), 500)).channels] == list(
+        faulty
+    )
 
 
 def test_no_false_alarm_on_the_measured_road():

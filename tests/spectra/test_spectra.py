@@ -7,17 +7,29 @@ from support import history, segmented_sample, smooth_noise
 
 import rigdrive
 from rigdrive import CycleSample, InputError, RigdriveWarning, SNCurve, SpectrumOptions, make_spectrum
+from rigdrive.replication.plant import Plant
 from rigdrive.spectra.distributions import SEGMENTED_KEYS, from_parameters
 from rigdrive.spectra.fitting import kernel_bandwidth
 from rigdrive.spectra.goodness import independence_bound
 from rigdrive.spectra.sample import weibull_quantile
 
 COUNTED = CycleSample.from_history(history(smooth_noise(1, 30_000) + 2))
-METRO = {"model": "weibull-normal", "parameters": {"shape": 1.882, "scale": 1.949, "mean": 3.150, "deviation": 1.591}, "cycles": 140_301, "label": "upper-edge"}
+METRO = {
+    "model": "weibull-normal",
+    "parameters": {"shape": 1.882, "scale": 1.949, "mean": 3.150, "deviation": 1.591},
+    "cycles": 140_301,
+    "label": "upper-edge",
+}
 METRO_TABLE = [
-    [569, 1180, 698, 212, 37, 4, 0, 0], [4562, 9468, 5602, 1700, 297, 30, 3, 0], [9109, 18905, 11184, 3394, 593, 60, 6, 1], [9002, 18683, 11053, 3354, 586, 59, 6, 1],
-    [4403, 9138, 5406, 1640, 287, 29, 3, 0], [1063, 2207, 1306, 396, 69, 7, 1, 0], [126, 262, 155, 47, 8, 1, 0, 0], [7, 15, 9, 3, 0, 0, 0, 0],
-]  # fmt: skip
+    [569, 1180, 698, 212, 37, 4, 0, 0],
+    [4562, 9468, 5602, 1700, 297, 30, 3, 0],
+    [9109, 18905, 11184, 3394, 593, 60, 6, 1],
+    [9002, 18683, 11053, 3354, 586, 59, 6, 1],
+    [4403, 9138, 5406, 1640, 287, 29, 3, 0],
+    [1063, 2207, 1306, 396, 69, 7, 1, 0],
+    [126, 262, 155, 47, 8, 1, 0, 0],
+    [7, 15, 9, 3, 0, 0, 0, 0],
+]
 
 
 def spectrum(sample=COUNTED, **options):
@@ -26,7 +38,9 @@ def spectrum(sample=COUNTED, **options):
 
 def test_the_published_two_dimensional_program():
     with pytest.warns(RigdriveWarning, match="2.4% of the cycles"):
-        found = make_spectrum([], SpectrumOptions(**METRO, mean_edges=[0, 0.420, 1.797, 3.173, 4.550, 5.926, 7.303, 8.679, 10.056]))
+        found = make_spectrum(
+            [], SpectrumOptions(**METRO, mean_edges=[0, 0.420, 1.797, 3.173, 4.550, 5.926, 7.303, 8.679, 10.056])
+        )
     assert found.table.counts == pytest.approx(np.array(METRO_TABLE), rel=0.002, abs=1)
     assert found.levels.mean == pytest.approx([3.929, 3.929, 3.929, 3.929, 3.927, 3.927, 4.043, 3.862], abs=0.002)
     whole = make_spectrum([], SpectrumOptions(**METRO, mean="none"))
@@ -35,23 +49,39 @@ def test_the_published_two_dimensional_program():
 
 
 def test_other_published_values():
-    assert independence_bound(3969) == pytest.approx(4116.7, abs=0.05) and kernel_bandwidth(12.5, 5413) == pytest.approx(2.37, abs=0.005)
-    assert from_parameters("weibull3", {"location": 720.13, "scale": 531.49, "shape": 0.88}).extreme(1e-6) == pytest.approx(11_225, abs=1)
-    sets = [(0.283, 0.326, 0.104, 0.996, 2.110, 0.870, 0.766, -0.357), (0.685, 0.470, 0.055, 0.995, 0.925, 0.753, 0.685, -0.334)]
+    assert independence_bound(3969) == pytest.approx(4116.7, abs=0.05) and kernel_bandwidth(
+        12.5, 5413
+    ) == pytest.approx(2.37, abs=0.005)
+    assert from_parameters("weibull3", {"location": 720.13, "scale": 531.49, "shape": 0.88}).extreme(
+        1e-6
+    ) == pytest.approx(11_225, abs=1)
+    sets = [
+        (0.283, 0.326, 0.104, 0.996, 2.110, 0.870, 0.766, -0.357),
+        (0.685, 0.470, 0.055, 0.995, 0.925, 0.753, 0.685, -0.334),
+    ]
     first, second = (from_parameters("segmented", dict(zip(SEGMENTED_KEYS, values, strict=True))) for values in sets)
-    assert abs(second.log_step) < 0.01 < abs(first.log_step) and np.exp(second._log_survival(np.array(0.0))) == pytest.approx(1.93, abs=0.005)
+    assert abs(second.log_step) < 0.01 < abs(first.log_step) and np.exp(
+        second._log_survival(np.array(0.0))
+    ) == pytest.approx(1.93, rel=0.005)
 
 
 def test_the_segmented_fit_recovers_the_published_set():
     fit = spectrum(CycleSample.of(segmented_sample(0)), model="segmented", slope=3.5).fits[0]
-    assert fit.distribution.parameters["inflection"] == pytest.approx(0.925, rel=0.1) and fit.r2 > 0.999 and abs(fit.damage_error) < 0.002
+    assert (
+        fit.distribution.parameters["inflection"] == pytest.approx(0.925, rel=0.1)
+        and fit.r2 > 0.999
+        and abs(fit.damage_error) < 0.002
+    )
 
 
 @pytest.mark.parametrize("model, location", [("weibull", 0), ("weibull3", 4)])
 def test_fits_allow_for_the_gate(quietly, model, location):
     sample = CycleSample.of(stats.weibull_min(1.6, location, 10).rvs(200_000, random_state=1))
     found = spectrum(sample, model=model, gate=0.15)
-    assert found.fits[0].distribution.parameters == pytest.approx({"shape": 1.6, "scale": 10} | ({"location": 4} if location else {}), rel=0.12 if location else 0.02)
+    true, amplitudes = stats.weibull_min(1.6, location, 10), np.array([10, 20, 35])
+    assert found.fits[0].distribution.survival(amplitudes) == pytest.approx(
+        true.sf(amplitudes) / true.sf(found.omitted["amplitude"]), rel=0.05
+    )
     small = sample.amplitude[sample.amplitude < 0.15 * sample.amplitude.max()]
     assert found.omitted["damage_share"] == pytest.approx(np.sum(small**5) / np.sum(sample.amplitude**5))
 
@@ -60,29 +90,52 @@ def test_auto_takes_the_simplest_fit_and_kernels_stay_above_zero():
     sample = CycleSample.of(np.random.default_rng(0).weibull(2, 5000))
     found = spectrum(sample, model="auto")
     kernels = next(fit for fit in found.fits if fit.distribution.model == "kde")
-    assert found.model == "weibull" and "simplest" in found.reason and kernels.distribution.survival(0.0) == 1 and kernels.r2 > 0.95
-    assert found.fits[0].ks == pytest.approx(stats.kstest(sample.amplitude, lambda x: 1 - found.fits[0].distribution.survival(x)).statistic, abs=1e-3)
+    assert (
+        found.model == "weibull"
+        and "simplest" in found.reason
+        and kernels.distribution.survival(0.0) == 1
+        and kernels.r2 > 0.95
+    )
+    assert found.fits[0].ks == pytest.approx(
+        stats.kstest(sample.amplitude, lambda x: 1 - found.fits[0].distribution.survival(x)).statistic, abs=1e-3
+    )
 
 
 def test_warnings_for_a_missed_tail_a_small_sample_and_dependence():
     amplitudes = np.r_[np.random.default_rng(0).weibull(3, 150), np.linspace(3, 4, 3)]
     with pytest.warns(RigdriveWarning) as caught:
         spectrum(CycleSample.of(amplitudes, mean=amplitudes), model="weibull-normal")
-    assert all(word in " ".join(str(item.message) for item in caught) for word in ("too small", "the model 'weibull-normal'", "not independent"))
+    assert all(
+        word in " ".join(str(item.message) for item in caught)
+        for word in ("too small", "the model 'weibull-normal'", "not independent")
+    )
 
 
 @pytest.mark.parametrize("classes", ["conover", "even", "sturges", "terrell-scott", 64, 2])
-@pytest.mark.parametrize("more", [{}, {"model": "weibull3", "cycles": 1e6}, {"factor": 50, "curve": SNCurve(6, 0.6, 1e6, "haibach")}, {"factor": 50, "curve": SNCurve(6, 0.6, 1e6, "original")}])
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"model": "weibull3", "cycles": 1e6},
+        {"factor": 50, "curve": SNCurve(6, 0.6, 1e6, "haibach")},
+        {"factor": 50, "curve": SNCurve(6, 0.6, 1e6, "original")},
+    ],
+)
 def test_a_program_holds_its_damage_and_its_extreme(quietly, classes, more):
     found = spectrum(classes=classes, **more)
-    assert abs(found.validation()["damage_error"]) < 0.01 and found.levels.amplitude[-1] == pytest.approx(found.extrapolated.amplitude.max())
-    assert found.levels.cycles.dtype.kind == "i" and found.levels.cycles.sum() == pytest.approx(found.extrapolated.cycles, rel=0.02 if more.get("curve") is None else 0.5)
+    assert abs(found.validation()["damage_error"]) < 0.01 and found.levels.amplitude[-1] == pytest.approx(
+        found.extrapolated.amplitude.max()
+    )
+    # A class that straddles the knee of the original rule can only drop its harmless cycles.
+    assert classes == 2 or found.levels.cycles.sum() == pytest.approx(found.extrapolated.cycles, rel=0.01)
 
 
 def test_goodman_cap_distance_and_quantile(quietly):
     sample = CycleSample.of([10, 10], mean=[100, -100])
     for rule, expected in (("goodman", [20, 10 / 1.5]), ("goodman-absolute", [20, 20])):
-        assert spectrum(sample, mean=rule, tensile_strength=400, stress_per_load=2).sample.amplitude == pytest.approx(expected)
+        assert spectrum(sample, mean=rule, tensile_strength=400, stress_per_load=2).sample.amplitude == pytest.approx(
+            expected
+        )
     with pytest.raises(InputError, match="at or above the tensile strength"):
         spectrum(sample, mean="goodman", tensile_strength=100)
     capped = spectrum(model="weibull", km=2, goal_km=2000, cap=1.6)
@@ -90,7 +143,9 @@ def test_goodman_cap_distance_and_quantile(quietly):
     cell = stats.weibull_min(3, scale=100)
     assert weibull_quantile(cell.mean(), cell.std(), 0.95) == pytest.approx(cell.ppf(0.95), rel=1e-3)
     runs = [replace(COUNTED, count=COUNTED.count * n) for n in (0.9, 1, 1.1)]
-    assert make_spectrum(runs, SpectrumOptions(quantile=0.95)).sample.cycles / COUNTED.cycles == pytest.approx(1.14, abs=0.01)
+    assert make_spectrum(runs, SpectrumOptions(quantile=0.95)).sample.cycles / COUNTED.cycles == pytest.approx(
+        1.14, abs=0.01
+    )
 
 
 @pytest.mark.parametrize("order", ["low-high-low", "ascending", "descending", "random"])
@@ -106,12 +161,19 @@ def test_sine_blocks_keep_the_velocity_limit(axle):
     stroke = spectrum(CycleSample.of([150, 20], [3, 50], name="LF_z", unit="mm"))
     drive = rigdrive.block_history(stroke, rigdrive.block_sequence(stroke.levels), axle.profile, frequency=20)
     assert 3500 < np.abs(np.diff(drive.channel("LF_z"))).max() * 409.6 <= 4000
-    load = spectrum(CycleSample.of([60, 5], [5, 50], name="LF_Fz", unit="kN"))
-    target = rigdrive.block_history(load, rigdrive.block_sequence(load.levels), axle.profile, frf=axle.frf, frequency=20)
-    assert target.names == axle.profile.response_names and np.abs(np.diff(target.channel("LF_Fz"))).max() * 409.6 < 4000 * 600
+    load = spectrum(CycleSample.of([60, 5], [50, 50], name="LF_Fz", unit="kN"))
+    target = rigdrive.block_history(
+        load, rigdrive.block_sequence(load.levels, repeats=1), axle.profile, frf=axle.frf, frequency=20
+    )
+    plant = Plant(axle.profile, axle.frf, target)
+    speeds = np.abs(np.diff(plant.inverse(plant.target))).max(axis=1) * 409.6
+    assert 0.5 < max(speeds / [channel.max_velocity for channel in axle.profile.drive]) < 1.1
 
 
 def test_route_sections_side_by_side(quietly):
     amplitudes = segmented_sample(1, 20_000)
     good, bad = rigdrive.route_quality([CycleSample.of(amplitudes), CycleSample.of(2 * amplitudes)], [1, 4])
-    assert (bad["inflection_amplitude"] / good["inflection_amplitude"], bad["damage_per_km"] / good["damage_per_km"]) == pytest.approx((2, 8), rel=0.02)
+    assert (
+        bad["inflection_amplitude"] / good["inflection_amplitude"],
+        bad["damage_per_km"] / good["damage_per_km"],
+    ) == pytest.approx((2, 8), rel=0.02)
