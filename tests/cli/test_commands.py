@@ -34,13 +34,29 @@ def test_the_json_keys_that_scripts_rely_on(cli):
     assert "[b]Fz" in cli("info", "a.h5").out and "residue half" in cli("rainflow", "a.h5").out
 
 
-@pytest.mark.parametrize("line, message", [
-    ("info gone.rsp", "gone.rsp: there is no such file"), ("convert a.h5 a.h5", "--force"), ("convert a.h5 b.doc", "extension"), ("convert a.h5 b.drv", "--rig"),
-    ("convert a.h5 no/b.csv", "does not exist"), ("info a.h5 --channels fx", "did you mean 'Fx'"), ("info a.h5 --end 99", "lasts 40 s"), ("rainflow a.h5 --slope nan", "slope"),
-    ("accelerate a.h5 -o b.h5 --retain 95", "a share such as 0.95"), ("accelerate a.h5 -o b.h5 --report b.txt", ".html"), ("condition a.h5 -o b.h5 --lowpass 80", "half the sample rate"),
-    ("spectrum a.h5", "--channel"), ("noise --rig axle -o b.drv", "shipped"), ("play a.h5 --rig axle-5 -o b.rsp", "409.6 Hz"), ("iterate status .", "no iteration folder"),
-    ("iterate start b --target a.h5 --frf a.h5 --rig axle-5", "FRF is needed"), ("mileage --field a.h5", "--response"), ("schedule", "goal"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "line, message",
+    [
+        ("info gone.rsp", "gone.rsp: there is no such file"),
+        ("convert a.h5 a.h5", "--force"),
+        ("convert a.h5 b.doc", "extension"),
+        ("convert a.h5 b.drv", "--rig"),
+        ("convert a.h5 no/b.csv", "does not exist"),
+        ("info a.h5 --channels fx", "did you mean 'Fx'"),
+        ("info a.h5 --end 99", "lasts 40 s"),
+        ("rainflow a.h5 --slope nan", "slope"),
+        ("accelerate a.h5 -o b.h5 --retain 95", "a share such as 0.95"),
+        ("accelerate a.h5 -o b.h5 --report b.txt", ".html"),
+        ("condition a.h5 -o b.h5 --lowpass 80", "half the sample rate"),
+        ("spectrum a.h5", "--channel"),
+        ("noise --rig axle -o b.drv", "shipped"),
+        ("play a.h5 --rig axle-5 -o b.rsp", "409.6 Hz"),
+        ("iterate status .", "no iteration folder"),
+        ("iterate start b --target a.h5 --frf a.h5 --rig axle-5", "FRF is needed"),
+        ("mileage --field a.h5", "--response"),
+        ("schedule", "goal"),
+    ],
+)
 def test_bad_input_gets_one_message_and_leaves_nothing(cli, tmp_path, line, message):
     result = cli(*line.split(), status=2)
     assert (

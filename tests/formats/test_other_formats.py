@@ -128,17 +128,35 @@ def test_unwritten_samples_a_newer_version_and_pickles_are_refused(tmp_path):
             rigdrive.read(tmp_path / name)
 
 
-@pytest.mark.parametrize("name, options, rate, reference", [
-    ("accel_4ch_58b.uff", {}, 3200, lambda path: pyuff.UFF(str(path)).read_sets(0)["data"]),
-    ("catman_58.uff", {}, 20_000, lambda path: pyuff.UFF(str(path)).read_sets(0)["data"]),
-    ("catman_export.asc", {}, 50, lambda path: np.loadtxt(path, skiprows=38, encoding="latin-1")[:, 1]),
-    ("wafo_truck_load.mat", {}, 100, lambda path: loadmat(path)["x0"][:, 1]),
-    ("fsm_u_300mV_test.npy", {"rate": 6400}, 6400, lambda path: np.load(path)[:, 0, 0, 0]),
-    ("daqmx_raw.tdms", {}, 50_000, lambda path: nptdms.TdmsFile.read(path).groups()[0].channels()[0][:]),
-    ("digital_input.tdms", {"channels": ["*All Data*"]}, 2000, lambda path: nptdms.TdmsFile.read(path).groups()[0].channels()[0][:]),
-    ("etas_demo.mf4", {"channels": ["*FLOAT64*"]}, 1000, lambda path: asammdf.MDF(path).get("ASAM.M.SCALAR.FLOAT64.IDENTICAL").samples),
-    ("asammdf_acc.mf4", {"channels": ["acc_x"], "time_column": "none", "rate": 56}, 56, lambda path: asammdf.MDF(path).get("acc_x").samples),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "name, options, rate, reference",
+    [
+        ("accel_4ch_58b.uff", {}, 3200, lambda path: pyuff.UFF(str(path)).read_sets(0)["data"]),
+        ("catman_58.uff", {}, 20_000, lambda path: pyuff.UFF(str(path)).read_sets(0)["data"]),
+        ("catman_export.asc", {}, 50, lambda path: np.loadtxt(path, skiprows=38, encoding="latin-1")[:, 1]),
+        ("wafo_truck_load.mat", {}, 100, lambda path: loadmat(path)["x0"][:, 1]),
+        ("fsm_u_300mV_test.npy", {"rate": 6400}, 6400, lambda path: np.load(path)[:, 0, 0, 0]),
+        ("daqmx_raw.tdms", {}, 50_000, lambda path: nptdms.TdmsFile.read(path).groups()[0].channels()[0][:]),
+        (
+            "digital_input.tdms",
+            {"channels": ["*All Data*"]},
+            2000,
+            lambda path: nptdms.TdmsFile.read(path).groups()[0].channels()[0][:],
+        ),
+        (
+            "etas_demo.mf4",
+            {"channels": ["*FLOAT64*"]},
+            1000,
+            lambda path: asammdf.MDF(path).get("ASAM.M.SCALAR.FLOAT64.IDENTICAL").samples,
+        ),
+        (
+            "asammdf_acc.mf4",
+            {"channels": ["acc_x"], "time_column": "none", "rate": 56},
+            56,
+            lambda path: asammdf.MDF(path).get("acc_x").samples,
+        ),
+    ],
+)
 def test_public_files_read_as_their_reference_library_gives(quietly, name, options, rate, reference):
     found = rigdrive.read(shared(f"data/{name}"), ReadOptions(**options))
     assert found.sample_rate == rate and np.array_equal(found.data[0], reference(shared(f"data/{name}")))

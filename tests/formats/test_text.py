@@ -24,32 +24,59 @@ def read(tmp_path, content, **options):
     return rigdrive.read(tmp_path / "a.csv", ReadOptions(**options))
 
 
-@pytest.mark.parametrize("content", [
-    CLEAN, GERMAN, GERMAN.replace("1234", "1.234"), CLEAN.replace(",", "\t"), CLEAN.replace(",", "   "), CLEAN.replace(",", ", "),
-    *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")), CLEAN.replace("\n", "\r\n"), CLEAN.replace("\n", "\r"),
-    "Test 4, left wheel\nRate,100\n\n" + CLEAN, "# logger 2\n# " + CLEAN, "sep=;\n" + GERMAN, CLEAN.replace("\n0.02", "\n,,\n# marker\n0.02") + "\n\n",
-    "t,Größe,eps\ns,kN,µm/m\n" + CLEAN.partition("\n")[2], CLEAN.replace("[", "(").replace("]", ")"), CLEAN.replace("\n", ",\n"),
-    '"' + CLEAN.strip().replace(",", '","').replace("\n", '"\n"').replace(".", ",") + '"', CLEAN.replace("-", "\u2212"),
-    with_times("TIME_MS", "50{}0"), with_times("time", "1700000000.0{}"), with_times("Timestamp", "2024-02-01T10:00:59.0{}"),
-    with_times("when", "01.02.2024 10:00:59.0{}"), with_times("Zeit", "10:00:59.0{}0"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        GERMAN,
+        GERMAN.replace("1234", "1.234"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", "   "),
+        CLEAN.replace(",", ", "),
+        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        "Test 4, left wheel\nRate,100\n\n" + CLEAN,
+        "# logger 2\n# " + CLEAN,
+        "sep=;\n" + GERMAN,
+        CLEAN.replace("\n0.02", "\n,,\n# marker\n0.02") + "\n\n",
+        "t,Größe,eps\ns,kN,µm/m\n" + CLEAN.partition("\n")[2],
+        CLEAN.replace("[", "(").replace("]", ")"),
+        CLEAN.replace("\n", ",\n"),
+        '"' + CLEAN.strip().replace(",", '","').replace("\n", '"\n"').replace(".", ",") + '"',
+        CLEAN.replace("-", "\u2212"),
+        with_times("TIME_MS", "50{}0"),
+        with_times("time", "1700000000.0{}"),
+        with_times("Timestamp", "2024-02-01T10:00:59.0{}"),
+        with_times("when", "01.02.2024 10:00:59.0{}"),
+        with_times("Zeit", "10:00:59.0{}0"),
+    ],
+)
 def test_every_usual_form_gives_the_same_history(tmp_path, content):
     found = read(tmp_path, content)
     assert (found.names, found.units, found.sample_rate) == (("Größe", "eps"), ("kN", "µm/m"), 100)
     assert np.array_equal(found.data, VALUES)
 
 
-@pytest.mark.parametrize("content, message, options, samples", [
-    ("a,b\n1.5,2\n3,4\n", "--rate", {"rate": 10}, [1.5, 3]),
-    ("a;b\n1.234;5\n987;6\n", "--decimal", {"decimal": ",", "rate": 10}, [1234, 987]),
-    ("1,5\n2,7\n", "one number or two", {"decimal": ",", "rate": 10}, [1.5, 2.7]),
-    (CLEAN.replace("-2.25", ""), "'Größe' has 1 empty.*--fill-gaps", {"fill_gaps": True}, [1234.5, 618.75, 3, 4.5]),
-    (CLEAN.replace("0.03", "0.04"), "gaps.*--fill-gaps", {"fill_gaps": True}, [1234.5, -2.25, 3, 3.75, 4.5]),
-    (CLEAN.replace("0.02", "0.005"), "forward", {"time_column": "none", "rate": 10}, VALUES[0]),
-    (CLEAN.replace("0.5\n", "ERR\n"), "line 2, column 'eps': 'ERR'", {"channels": ["Größe"]}, VALUES[0]),
-    (CLEAN[:-6], "cut short", {"allow_truncated": True}, VALUES[0, :3]),
-    ("time,a\n0,0\n0.0131,131\n0.0172,172\n0.0409,409\n", "uneven.*--resample", {"resample": 100}, [0, 100, 200, 300, 400]),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "content, message, options, samples",
+    [
+        ("a,b\n1.5,2\n3,4\n", "--rate", {"rate": 10}, [1.5, 3]),
+        ("a;b\n1.234;5\n987;6\n", "--decimal", {"decimal": ",", "rate": 10}, [1234, 987]),
+        ("1,5\n2,7\n", "one number or two", {"decimal": ",", "rate": 10}, [1.5, 2.7]),
+        (CLEAN.replace("-2.25", ""), "'Größe' has 1 empty.*--fill-gaps", {"fill_gaps": True}, [1234.5, 618.75, 3, 4.5]),
+        (CLEAN.replace("0.03", "0.04"), "gaps.*--fill-gaps", {"fill_gaps": True}, [1234.5, -2.25, 3, 3.75, 4.5]),
+        (CLEAN.replace("0.02", "0.005"), "forward", {"time_column": "none", "rate": 10}, VALUES[0]),
+        (CLEAN.replace("0.5\n", "ERR\n"), "line 2, column 'eps': 'ERR'", {"channels": ["Größe"]}, VALUES[0]),
+        (CLEAN[:-6], "cut short", {"allow_truncated": True}, VALUES[0, :3]),
+        (
+            "time,a\n0,0\n0.0131,131\n0.0172,172\n0.0409,409\n",
+            "uneven.*--resample",
+            {"resample": 100},
+            [0, 100, 200, 300, 400],
+        ),
+    ],
+)
 def test_an_ambiguous_file_names_the_option_that_settles_it(tmp_path, quietly, content, message, options, samples):
     with pytest.raises(InputError, match=f"a.csv: .*{message}"):
         read(tmp_path, content)

@@ -29,11 +29,19 @@ def commanded(tmp_path, code, more=""):
     )
 
 
-@pytest.mark.parametrize("old, new, message", [
-    ("max_velocity", "max_velocty", "drive 'LF_z': the key 'max_velocty' is unknown .did you mean 'max_velocity'"),
-    ("noise_rms = 9.0", "", "noise_rms: this is missing"), ("200.0", "-200.0", "full_scale"), ("200.0", "200,5", "decimal point"), ("200.0", "true", "full_scale"),
-    ("20.0]", "60.0]", "half the sample_rate"), ('"simulator"', '"command"', "needs {drive}"), ("format_version = 1", "format_version = 2", "newer rigdrive"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "old, new, message",
+    [
+        ("max_velocity", "max_velocty", "drive 'LF_z': the key 'max_velocty' is unknown .did you mean 'max_velocity'"),
+        ("noise_rms = 9.0", "", "noise_rms: this is missing"),
+        ("200.0", "-200.0", "full_scale"),
+        ("200.0", "200,5", "decimal point"),
+        ("200.0", "true", "full_scale"),
+        ("20.0]", "60.0]", "half the sample_rate"),
+        ('"simulator"', '"command"', "needs {drive}"),
+        ("format_version = 1", "format_version = 2", "newer rigdrive"),
+    ],
+)
 def test_a_bad_profile_names_file_key_and_remedy(tmp_path, old, new, message):
     with pytest.raises(InputError, match=f"rig.toml: .*{message}"):
         post(tmp_path, old, new)

@@ -73,10 +73,17 @@ def test_a_matrix_filter_delays_without_wrapping_around():
     assert np.allclose(delayed, np.c_[np.zeros((1, 20)), data[:, :-20]], atol=1e-9)
 
 
-@pytest.mark.parametrize("step, settings, unwanted", [
-    ("lowpass", {"frequency": 30}, tone(120)), ("highpass", {"frequency": 1}, tone(0.2) + 4), ("bandpass", {"band": [1, 30]}, tone(0.2) + tone(120)),
-    ("notch", {"frequency": 50}, tone(50) + tone(150)), ("detrend", {}, 3 + TIME), ("offset", {}, 7),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "step, settings, unwanted",
+    [
+        ("lowpass", {"frequency": 30}, tone(120)),
+        ("highpass", {"frequency": 1}, tone(0.2) + 4),
+        ("bandpass", {"band": [1, 30]}, tone(0.2) + tone(120)),
+        ("notch", {"frequency": 50}, tone(50) + tone(150)),
+        ("detrend", {}, 3 + TIME),
+        ("offset", {}, 7),
+    ],
+)
 def test_filters_remove_the_unwanted_without_delay(step, settings, unwanted):
     found = conditioned(tone(8) + unwanted, step, **settings)
     assert np.allclose(found.data[0, MIDDLE], tone(8)[MIDDLE], atol=6e-3) and found.provenance[-1]["operation"] == step
