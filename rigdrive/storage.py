@@ -108,6 +108,8 @@ def read_json(path: PathLike, kind: str, newest: int) -> dict[str, Any]:
 
 
 def require_version(path: PathLike, version: Any, newest: int) -> None:
+    if isinstance(version, str) or version is None:
+        raise InputError(f"{path}: format_version must be a whole number without quotes, such as 1")
     if version not in range(1, newest + 1):
         raise InputError(
             f"{path}: its format version is {version}, and rigdrive {__version__} reads up to {newest}; "

@@ -36,7 +36,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exit status: 0 for success, 1 when the rig fails, 2 for bad input, 3 when a limit or a guarantee stops the work."""
+    """Run a command, and turn every expected fault into one line and its exit status."""
     from rigdrive.cli.output import reporting, say
 
     for stream in (sys.stdout, sys.stderr):

@@ -51,7 +51,7 @@ def repeats_of(events: Sequence[Event]) -> Array:
 
 
 def on_common_channels(events: Sequence[Event]) -> list[Event]:
-    """All records on the channels and units of the first field record, less the channels that the rig does not record."""
+    """All records on the channels and units of the first field record, less those that the rig does not record."""
     first = events[0].field
     recorded = next((event.response.names for event in events if event.response), first.names)
     part = first.select([name for name in first.names if name in recorded] or first.names)

@@ -32,6 +32,9 @@ def _code_page(content: bytes) -> tuple[str, bool]:
     """The likeliest code page, and whether it is sure. Numbers read alike in all of them."""
     head = content[: 1 << 16]
     head = head[: head.rfind(b"\n") + 1] or head
+    as_utf8 = re.sub(r"[\0-\x7f]", "", head.decode("utf-8", "replace"))
+    if as_utf8.count("\ufffd") < len(as_utf8) / 4:
+        return "utf-8", False
     if all(_WESTERN.fullmatch(run) for run in re.findall(r"[^\0-\x7f]+", head.decode("cp1252", "replace"))):
         return "cp1252", True
     for encoding, is_common in _COMMON_IN.items():
@@ -58,7 +61,7 @@ def decode_text(content: bytes, source: str, encoding: str | None = None) -> str
     except UnicodeDecodeError:
         encoding, sure = _code_page(content)
     if not sure:
-        warn(f"{source}: it is not UTF-8 and is read as {encoding}; if names look wrong, give its --encoding")
+        warn(f"{source}: it is no clean UTF-8 and is read as {encoding}; if names look wrong, give its --encoding")
     return content.decode(encoding, "replace")
 
 

@@ -49,7 +49,9 @@ def attach_time(columns: Sequence[RawChannel], options: ReadOptions, source: str
         return list(columns)
     clock = columns[index]
     if not options.ignores_time and (clock.fault or clock.values is None):
-        raise InputError(clock.fault or f"the time column '{clock.name}' holds no numbers; use --time-column")
+        raise InputError(
+            clock.fault or f"the time column '{clock.name}' holds no plain numbers; mend it, or use --time-column"
+        )
     unit = time_unit_of(clock.unit) or named_as_time(clock.name, clock.unit)[1]
     if not named and options.rate and clock.values is not None:
         unit = _unit_that_gives(clock.values, options.rate)
@@ -64,7 +66,13 @@ def _labelled_time(columns: Sequence[RawChannel]) -> int | None:
         # A lone T may be a torque or a temperature, and only a first column is the time by its unit alone.
         if (is_time and (unit or climbs or len(column.name) > 1)) or (unit and climbs and index == usable[0][0]):
             return index
-    return None
+    # A time column of text is a fault to be named, and no absence of time.
+    worded = [
+        index
+        for index, column in enumerate(columns)
+        if column.values is None and named_as_time(column.name, column.unit)[1]
+    ]
+    return worded[0] if worded else None
 
 
 def _unit_that_gives(time: Array, rate: float) -> str | None:

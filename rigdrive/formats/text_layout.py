@@ -198,7 +198,18 @@ def _header(lines: Sequence[str], separator: str, kinds: list[str]) -> tuple[lis
         split = [_split_unit(name) for name in names]
         return [name for name, _ in split], [unit for _, unit in split]
     units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", original_text(cell)).strip() for cell in rows[units_at]]
-    return names, ["" if unit in ("Unit", "Units") else unit for unit in units]
+    labels = [
+        _with_unit(name, "" if unit in ("Unit", "Units") else unit) for name, unit in zip(names, units, strict=True)
+    ]
+    return [name for name, _ in labels], [unit for _, unit in labels]
+
+
+def _with_unit(heading: str, unit: str) -> tuple[str, str]:
+    """A heading's brackets count as its unit where the row of units says nothing else."""
+    name, own = _split_unit(heading)
+    if unit and own != unit and _UNIT.fullmatch(own) and not own.isdigit():
+        raise InputError(f"the column '{heading}' has '{unit}' in the row of units; keep one of the two")
+    return (name, own) if unit in ("", own) else (heading, unit)
 
 
 def _is_full(cells: list[str], used: int) -> bool:

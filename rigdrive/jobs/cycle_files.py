@@ -54,7 +54,7 @@ def write_matrices(
 def read_cycles(
     path: PathLike, channel: str | None = None, *, residue: str = "repeat", options: ReadOptions | None = None
 ) -> CycleSample:
-    """The cycles of one channel from a saved matrix, a table with `amplitude` or `range` and `cycles`, or any record."""
+    """One channel's cycles from a saved matrix, a table with `amplitude` or `range` and `cycles`, or any record."""
     options = options or ReadOptions()
     with concerning(path):
         sample = (

@@ -13,7 +13,13 @@ from rigdrive.reports.drawing import decimated, rendered, styled
 from rigdrive.signals.history import TimeHistory
 from rigdrive.storage import PathLike, write_bytes
 
-VIEWS = ("time", "psd", "rainflow", "frf", "frf-matrix")
+_VIEWS = {
+    "time": "time histories",
+    "psd": "time histories",
+    "rainflow": "one time history",
+    "frf": "one FRF",
+    "frf-matrix": "one FRF",
+}
 _PICTURE_KINDS = ("png", "svg", "pdf")
 _MOST_CHANNELS = 48
 
@@ -22,17 +28,13 @@ def plot(items: Sequence[TimeHistory | FRF], view: str | None, path: PathLike | 
     """Later histories are laid over the first one's channels. Without a `path`, a window opens."""
     first = items[0]
     view = view or ("frf" if isinstance(first, FRF) else "time")
-    require_choice("the view", view, VIEWS)
+    require_choice("the view", view, _VIEWS)
     kind = Path(path).suffix.lower().lstrip(".") if path else "png"
     require_choice(f"{path}: the picture format", kind, _PICTURE_KINDS)
     if any(isinstance(item, FRF) != view.startswith("frf") for item in items) or (
         len(items) > 1 and view not in ("time", "psd")
     ):
-        raise InputError(
-            f"the view '{view}' takes "
-            f"{'time histories' if view in ('time', 'psd') else 'one FRF' if view != 'rainflow' else 'one time history'}; "
-            "check the files and --view"
-        )
+        raise InputError(f"the view '{view}' takes {_VIEWS[view]}; check the files and --view")
     histories = [
         (Path(item.source).name, item.matched(first.names, first.units))
         for item in items

@@ -294,7 +294,7 @@ def section_of(result: Result) -> Section:
 def write_report(
     results: Result | Sequence[Result], path: PathLike, *, title: str | None = None, force: bool = False
 ) -> None:
-    """Write one offline HTML page for an edit, a comparison, an FRF, an iteration, a spectrum, a mileage, or several."""
+    """Write one offline HTML page for edits, comparisons, FRFs, iterations, spectra and mileages."""
     sections = [section_of(result) for result in (results if isinstance(results, Sequence) else [results])]
     write_page(
         title or (f"{sections[0].title} report" if len(sections) == 1 else "rigdrive report"),

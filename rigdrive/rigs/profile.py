@@ -4,14 +4,17 @@ from collections import Counter
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PrivateAttr, StrictBool, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, StrictBool, model_validator
 
 from rigdrive.errors import InputError, concerning, did_you_mean, quoted
+from rigdrive.formats.selection import clean_label
 from rigdrive.formats.toml_files import load_settings
 from rigdrive.rigs.simulator_settings import SimulatorSettings
 from rigdrive.settings import Count, Name, NotNegative, Number, Positive, Settings
 from rigdrive.storage import PathLike
 
+# Names are cleaned as those in files are, so that the two match.
+Label = Annotated[Name, AfterValidator(clean_label)]
 _KEYS_BY_KIND = {
     "manual": set(), "simulator": set(), "command": {"command", "format", "timeout"},
     "fmu": {"fmu", "variables", "parameters", "substeps"},
@@ -41,7 +44,7 @@ class Connection(Settings):
 
 
 class Drive(Settings):
-    name: Name
+    name: Label
     unit: str
     full_scale: Positive
     max_velocity: Positive
@@ -63,7 +66,7 @@ class Drive(Settings):
 
 
 class Response(Settings):
-    name: Name
+    name: Label
     unit: str
     weight: NotNegative = 1.0
     monitor: StrictBool = False
@@ -86,7 +89,7 @@ class Profile(Settings):
     """A rig. The attributes are the keys of its TOML file, which docs/profiles.md describes."""
 
     format_version: Literal[1] = 1
-    name: Name
+    name: Label
     description: str = ""
     sample_rate: Positive
     band: tuple[Positive, Positive]

@@ -26,7 +26,7 @@ _MEAN_CLASSES = 8
 def make_spectrum(
     runs: Sequence[CycleSample], options: SpectrumOptions | None = None, *, name: str = "load", unit: str = ""
 ) -> Spectrum:
-    """The block program for these runs or, with none, for `options.parameters`, whose load has this `name` and `unit`."""
+    """The block program for these runs or, with none, for `options.parameters` with this `name` and `unit`."""
     options = options or SpectrumOptions()
     if bool(runs) == bool(options.parameters):
         raise InputError("give either files with cycles, or a --model with its --parameter values")

@@ -39,6 +39,7 @@ def read(tmp_path, content, **options):
         "Test 4, left wheel\nRate,100\n\n" + CLEAN,
         "# logger 2\n# " + CLEAN,
         "sep=;\n" + GERMAN,
+        CLEAN.replace("\n", "\ns,kN,\n", 1),
         CLEAN.replace("\n0.02", "\n,,\n# marker\n0.02") + "\n\n",
         "t,Größe,eps\ns,kN,µm/m\n" + CLEAN.partition("\n")[2],
         CLEAN.replace("[", "(").replace("]", ")"),
