@@ -19,9 +19,10 @@ from rigdrive.replication.folder import Folder
 from rigdrive.replication.frf import FRF
 from rigdrive.replication.frf_files import read_frf, write_frf
 from rigdrive.replication.identification import identify
-from rigdrive.replication.iteration import Iteration, rig_identity
+from rigdrive.replication.iteration import Iteration
 from rigdrive.replication.noise import make_noise
 from rigdrive.replication.plant import on_profile
+from rigdrive.replication.preparation import rig_identity
 from rigdrive.replication.status import IterationStatus
 from rigdrive.rigs.playing import play
 from rigdrive.rigs.profile import load_profile

@@ -1,7 +1,6 @@
 """An iteration in its folder. The manual and the automatic loop take the same two steps: take a play, write a drive."""
 
 import hashlib
-import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,29 +12,29 @@ from typing import Any
 import numpy as np
 
 from rigdrive import progress
-from rigdrive.errors import InputError, LimitError, RigError, concerning, quoted, require_between, warn
+from rigdrive.errors import InputError, LimitError, RigError, quoted, require_between, warn
 from rigdrive.formats.files import read, require_output, write
 from rigdrive.formats.options import ReadOptions
 from rigdrive.replication.adaptive import MEMORY, Hindsight, Played
 from rigdrive.replication.easing import demands_of, held_back
-from rigdrive.replication.folder import FRF_FILE, LOCK, PROFILE, STARTING, TARGET, Folder
+from rigdrive.replication.folder import FRF_FILE, PROFILE, STARTING, TARGET, Folder
 from rigdrive.replication.frf import FRF
 from rigdrive.replication.frf_files import read_frf, write_frf
-from rigdrive.replication.laws import DEFAULT_GAINS, adopted_drive, next_drive
+from rigdrive.replication.laws import adopted_drive, next_drive
 from rigdrive.replication.plant import Plant
+from rigdrive.replication.preparation import gains_of, origin_of, require_unused, rig_identity, warn_about_target
 from rigdrive.replication.recordings import aligned, require_fresh
 from rigdrive.replication.scoring import error_table, score, stubborn_stretches, worst_error
 from rigdrive.replication.status import IterationOptions, IterationStatus, best_play
 from rigdrive.rigs.command import wait_for_earlier_play
 from rigdrive.rigs.limits import checked_drive, load_demands, rest_levels
 from rigdrive.rigs.playing import record, recording_extension, require_connection
-from rigdrive.rigs.profile import Profile, load_profile, shipped_folder
-from rigdrive.signals.history import Array, Provenance, TimeHistory, channel_index, joint_provenance, sealed
-from rigdrive.storage import PARTIAL_PREFIX, PathLike, file_hash, step, write_text
+from rigdrive.rigs.profile import Profile, load_profile
+from rigdrive.signals.history import Array, Provenance, TimeHistory, joint_provenance, sealed
+from rigdrive.storage import PathLike, file_hash, step, write_text
 
 # A play has diverged when it is this much worse than the best, relatively and absolutely.
 _DIVERGED_FACTOR, _DIVERGED_MARGIN = 1.3, 0.01
-_CHANGEABLE_KEYS = {"max_velocity", "max_acceleration", "travel", "noise_rms", "max_load", "preload"}
 
 
 class Iteration:
@@ -59,13 +58,13 @@ class Iteration:
         """Make the folder and write the first drive, from the FRF or from an existing `drive`."""
         place, options = Folder(folder), options or IterationOptions()
         plant = Plant(profile, frf, target)
-        gains = _gains(options, profile)
+        gains = gains_of(options, profile)
         first = adopted_drive(plant, drive) if drive else next_drive(plant, options.method, gains, [], None, 0)
-        _warn_about_target(plant, target)
-        _require_unused(place)
+        warn_about_target(plant, target)
+        require_unused(place)
         place.path.mkdir(parents=True, exist_ok=True)
         with place.locked():
-            _require_unused(place)
+            require_unused(place)
             (place.path / STARTING).touch()
             place.copy_in(profile.path, place.path / PROFILE)
             write(target, place.path / TARGET, force=True)
@@ -75,7 +74,7 @@ class Iteration:
             iteration._folder, iteration.__dict__["plant"] = place, plant
             iteration._state = {
                 "settings": asdict(options),
-                "rig": _origin(profile, place),
+                "rig": origin_of(profile, place),
                 "inputs": inputs,
                 "plays": [],
                 "drives_written": 0,
@@ -151,7 +150,7 @@ class Iteration:
 
     def _require_fitting(self, options: IterationOptions | None, profile: Profile | None) -> None:
         if options:
-            _gains(options, self.plant.profile)
+            gains_of(options, self.plant.profile)
         if profile and rig_identity(profile) != rig_identity(self.plant.profile):
             raise InputError(
                 f"{profile.path}: only the connection and the limits can change during an iteration; "
@@ -161,7 +160,7 @@ class Iteration:
     def _adjust(self, options: IterationOptions | None, profile: Profile | None) -> None:
         if profile:
             # The change that the plant would warn of is being taken over.
-            self._state["rig"] = _origin(profile, self._folder)
+            self._state["rig"] = origin_of(profile, self._folder)
         self._require_fitting(options, profile)
         before, old_profile = self.status().options, self.plant.profile
         options = options or before
@@ -344,7 +343,7 @@ class Iteration:
                         )
                     )
                 )
-            gains = caution * _gains(status.options, plant.profile)
+            gains = caution * gains_of(status.options, plant.profile)
             proposal = next_drive(
                 plant, status.options.method, gains, signals, hindsight, self._state["drives_written"]
             )
@@ -476,71 +475,3 @@ class Iteration:
                 self._folder.set_aside(path, "failed")
             raise
         self._take_own(path)
-
-
-def _gains(options: IterationOptions, profile: Profile) -> Array:
-    gains = np.full(len(profile.response), options.gain or DEFAULT_GAINS[options.method])
-    with concerning("--gain"):
-        for name, gain in options.channel_gains.items():
-            gains[channel_index(profile.response_names, name)] = gain
-    return gains
-
-
-def _origin(profile: Profile, folder: Folder) -> dict[str, Any]:
-    try:
-        relative = Path(os.path.relpath(profile.home, folder.path.absolute())).as_posix()
-    except ValueError:  # Windows has no relative path to another drive
-        relative = "."
-    shipped = profile.path.parent == shipped_folder()
-    return {
-        "file": profile.path.name,
-        "sha256": file_hash(profile.path),
-        "shipped": shipped,
-        "home": "." if shipped else str(profile.home),
-        "relative_home": "." if shipped else relative,
-    }
-
-
-def _require_unused(folder: Folder) -> None:
-    """What a killed start left may be replaced; anything else is somebody's work."""
-    if folder.exists:
-        raise InputError(
-            f"{folder.path}: it holds an iteration already; carry on with `iterate step` or `iterate run`, "
-            "or name a new folder"
-        )
-    ours = {PROFILE, TARGET, FRF_FILE, LOCK, STARTING, folder.file("drive", 1).name, folder.file("predicted", 1).name}
-    found = (
-        [entry.name for entry in folder.path.iterdir() if not entry.name.startswith(PARTIAL_PREFIX)]
-        if folder.path.is_dir()
-        else []
-    )
-    if (
-        folder.path.is_file()
-        or set(found) - ours
-        or (found and not (folder.path / STARTING).exists() and found != [LOCK])
-    ):
-        raise InputError(f"{folder.path}: it holds other files; name a new or an empty folder")
-
-
-def rig_identity(profile: Profile) -> tuple[Any, ...]:
-    """What must stay as it is for earlier plays to count: all but the connection and the limits."""
-    channels = [channel.model_dump(exclude=_CHANGEABLE_KEYS) for channel in (*profile.drive, *profile.response)]
-    return profile.sample_rate, profile.band, profile.frame, channels
-
-
-def _warn_about_target(plant: Plant, target: TimeHistory) -> None:
-    names = np.array(plant.profile.response_names)
-    if unused := [name for name in target.names if name not in names]:
-        warn(f"{target.source or 'the target'}: the rig has no response {quoted(unused)}, so that is not reproduced")
-    whole = plant.target[:, plant.span].std(axis=1)
-    if (lost := plant.judged & (plant.target_rms < 0.9 * whole)).any():
-        warn(
-            f"{target.source or 'the target'}: over a fifth of the power of {quoted(names[lost])} lies outside "
-            "the control band, and will not be reproduced"
-        )
-    for demand in load_demands(plant.target, plant.profile):
-        if demand.usage.max() > 1:
-            warn(
-                f"{target.source or 'the target'}: with its preload, '{demand.name}' passes the rig's max_load; "
-                "those peaks will be eased"
-            )

@@ -201,7 +201,7 @@ def _spectrum(spectrum: Spectrum) -> Section:
     keys = [
         ("Cycles", f"{spectrum.levels.cycles.sum():,}"),
         ("Extreme amplitude", f"{spectrum.levels.amplitude[-1]:.5g} {unit}"),
-        ("Damage against the spectrum", f"{check['damage_error']:+.2%}"),
+        ("Damage against the spectrum", f"{check['damage_error']:+z.2%}"),
     ]
     blocks: Blocks = [
         program,

@@ -70,7 +70,7 @@ class Spectrum:
             f"{self.levels.cycles.sum():,} cycles{distance} in {len(self.levels.cycles)} levels, "
             f"up to an amplitude of {extreme} ({self.model})."
         )
-        text += f" The program's damage differs from its spectrum's by {check['damage_error']:+.2%}."
+        text += f" The program's damage differs from its spectrum's by {check['damage_error']:+z.2%}."
         return text + (f" Its life is {check['life_ratio']:.1%} of the measurement's." if check["life_ratio"] else "")
 
     def level_rows(self) -> list[dict[str, Any]]:
@@ -168,7 +168,7 @@ class Spectrum:
                     "Fits",
                     [
                         *columns,
-                        percent("damage_error", "Damage error", "+.2f"),
+                        percent("damage_error", "Damage error", "+z.2f"),
                         Column("verdict", "Verdict"),
                         Column("parameters", "Parameters"),
                     ],
@@ -190,7 +190,7 @@ class Spectrum:
                 )
             )
         errors = [
-            percent(key, title, "+.2f")
+            percent(key, title, "+z.2f")
             for key, title in (
                 ("upper_edge", "Upper edge"),
                 ("centre", "Centre"),
