@@ -13,7 +13,7 @@ from rigdrive.signals.history import Array
 MEMORY = 5
 _LEARNED_PLAYS = 3
 # Many channels get fewer steps of the solver, which keeps a step of the law within seconds.
-_SOLVER_EFFORT, _SOLVER_STEPS = 240, (12, 25)
+_SOLVER_EFFORT, _SOLVER_STEPS = 200, (10, 25)
 # "Local" means this many periods of the band's top frequency.
 _LOCAL_PERIODS = 2.0
 _LEAST_CAUTION, _CAUTION_PER_MISS, _MOST_CAUTION = 0.02, 0.3, 10.0
@@ -48,7 +48,10 @@ def adaptive_step(
     plant: Plant, plays: Sequence[Played], hindsight: Hindsight | None, gains: Array, seed: int
 ) -> Played:
     """The next drive with its predicted response. The step starts from the last of `plays`; `gains` scale its aim."""
-    grid, local = Coarse(plant), _LOCAL_PERIODS / plant.profile.band[1]
+    strokes = np.array([np.abs(np.subtract(c.travel_limits, c.rest)).min() for c in plant.profile.drive])
+    # Once peaks have stopped growing and the stroke has room, the bounds no longer stiffen the slow lines.
+    settled = len(plays) >= MEMORY - 1 and (np.abs(plays[-1].drive).max(axis=1) < 0.8 * strokes).all()
+    grid, local = Coarse(plant, 0.15 if settled else 1.0), _LOCAL_PERIODS / plant.profile.band[1]
     drive_lines = [grid.lines(grid.reduced(play.drive, plant.drive_scales)) for play in plays]
     drives, linear = (
         [grid.signals(lines) for lines in drive_lines],

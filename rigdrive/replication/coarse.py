@@ -9,6 +9,7 @@ from rigdrive.signals.history import Array
 
 _RATE_OVER_BAND = 3.2
 _STROKES_PER_TARGET_RMS = 1.5
+_KNOTS_PER_REACH = 12
 
 
 class Coarse:
@@ -18,7 +19,7 @@ class Coarse:
     not this model's, has the last word.
     """
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, gentleness: float) -> None:
         self._samples, self._length = plant.samples, fast_length(plant.samples)
         self.length = min(
             self._length, fast_length(int(self._length * _RATE_OVER_BAND * plant.profile.band[1] / plant.rate))
@@ -29,12 +30,23 @@ class Coarse:
         self.band = np.array([band_weight(self.frequency, band) for band in plant.bands], np.float32)
         self.rig_band = band_weight(self.frequency, plant.profile.band).astype(np.float32)
         scaling = plant.drive_scales / plant.scales[:, None]
-        self.forward = (plant.frf.at(self.frequency) * scaling).astype(np.complex64)
-        inverse = plant.inverse_matrix(self.frequency) / scaling.T
+        knots = np.linspace(
+            0, self.frequency[-1], int(_KNOTS_PER_REACH * self.frequency[-1] * plant.frf.reach / plant.rate) + 64
+        )
+        self.forward = self._between(knots, plant.frf.at(knots) * scaling)
+        inverse = plant.inverse_matrix(knots) / scaling.T
         # Lines on which a little response takes all the stroke, as slow motion on a poster does, are approached gently.
         strokes = np.array([np.ptp(channel.travel_limits) / 2 for channel in plant.profile.drive]) / plant.drive_scales
         appetite = (np.linalg.norm(inverse, axis=2) / strokes).max(axis=1) / _STROKES_PER_TARGET_RMS
-        self.inverse = (inverse / np.sqrt(1 + appetite**2)[:, None, None]).astype(np.complex64)
+        self.inverse = self._between(knots, inverse / np.sqrt(1 + (gentleness * appetite) ** 2)[:, None, None])
+
+    def _between(self, knots: Array, matrices: Array) -> Array:
+        place = np.minimum(self.frequency / knots[1], len(knots) - 1.000001)
+        below, single = place.astype(int), matrices.astype(np.complex64)
+        result = np.diff(single, axis=0)[below]
+        result *= (place - below).astype(np.float32)[:, None, None]
+        result += single[below]
+        return result
 
     def reduced(self, data: Array, scales: Array) -> Array:
         spectrum = rfft(

@@ -88,5 +88,6 @@ class Folder:
             hdf5.write_history(history, scratch)
 
     def get(self, kind: str, number: int) -> Array:
-        stream = hdf5.open_history(self.file(kind, number))
-        return np.asarray(stream.read(0, stream.samples))
+        with hdf5.opened(self.file(kind, number)) as file:
+            hdf5.require_kind(file, hdf5.HISTORY, hdf5.HISTORY_VERSION)
+            return hdf5.get_array(file, "data")

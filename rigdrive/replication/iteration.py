@@ -393,7 +393,9 @@ class Iteration:
                 "--response, then play it"
             )
         number, expected = waiting["number"], self._folder.get("predicted", waiting["number"])
-        taken = aligned(recording, plant, expected, strict=strict)
+        taken = aligned(
+            recording, plant, expected, strict=strict, own_clock=any(play["own_clock"] for play in status.active)
+        )
         earlier = {play["number"]: self._folder.get("response", play["number"]) for play in status.active[-3:]}
         if strict and (by_hand or used):
             require_fresh(taken.response, expected, earlier, plant, recording.source)
@@ -411,6 +413,7 @@ class Iteration:
             "recording_sha256": file_hash(kept),
             "fingerprint": fingerprint,
             "lag": taken.lag,
+            "own_clock": taken.own_clock,
             "worst_rms_error": error,
             "channels": rows,
             "loads": loads,

@@ -17,7 +17,7 @@ _OVERRULE = "If the recording is right after all, add --accept"
 _DEAD, _WRONG_SCALE = 0.03, 4.0
 _RELATED, _UNRELATED = 0.5, 0.25
 _STALE_WINDOW_SECONDS = 0.5
-_TRIGGERED_SAMPLES, _SMALL_FRACTION = 1.0, 0.3
+_LEAST_FRACTION, _UNEXPLAINED = 0.1, 0.25
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,14 @@ class Aligned:
 
     response: Array
     lag: float
+    own_clock: bool
 
 
-def aligned(recording: TimeHistory, plant: Plant, expected: Array, *, strict: bool) -> Aligned:
-    """Match, resample and align a recording. If `strict`, one that looks faulty is refused."""
+def aligned(recording: TimeHistory, plant: Plant, expected: Array, *, strict: bool, own_clock: bool) -> Aligned:
+    """Match, resample and align a recording. If `strict`, one that looks faulty is refused.
+
+    A recorder with its `own_clock` starts between the drive's samples, so the lag's fraction is applied too.
+    """
     profile = plant.profile
     recording = recording.matched(profile.response_names, profile.response_units)
     with concerning(recording.source):
@@ -37,7 +41,8 @@ def aligned(recording: TimeHistory, plant: Plant, expected: Array, *, strict: bo
         if not np.ptp(data, axis=1).any():
             raise InputError("no channel changes at all; check that the rig ran and that the recorder was connected")
         lag = fine_lag(expected, data)
-        response = _placed(data, lag, expected, plant)
+        own_clock = own_clock or data is not recording.data or _has_own_clock(data, lag, expected, plant)
+        response = shifted(data, lag if own_clock else round(lag), plant.samples)
         response -= response[:, : max(plant.span.start // 6, 1)].mean(axis=1, keepdims=True)
         first, last = max(plant.span.start, round(-lag)), min(plant.span.stop, _live_samples(data) - round(lag))
         came, wanted = (plant.in_band(signal)[:, first : max(first, last)] for signal in (response, expected))
@@ -49,20 +54,23 @@ def aligned(recording: TimeHistory, plant: Plant, expected: Array, *, strict: bo
             raise InputError(f"{'; '.join(faults[:6])}. Nothing was changed. {_OVERRULE}")
     for fault in faults:
         warn(f"{recording.source}: {fault}")
-    return Aligned(response, lag / plant.rate)
+    return Aligned(response, lag / plant.rate, own_clock)
 
 
-def _placed(data: Array, lag: float, expected: Array, plant: Plant) -> Array:
-    """A nonlinear rig's phase looks like a small lag. Taking it for one would let the drive creep in time.
+def _has_own_clock(data: Array, lag: float, expected: Array, plant: Plant) -> bool:
+    """Whether the lag's fraction is real. A nonlinear rig's phase also looks like one, but explains less of the misfit.
 
-    So a triggered recording is not moved, and a small fraction counts only if it explains half of the misfit.
+    Taking that for a lag would let the drive creep in time.
     """
-    whole = shifted(data, round(lag), plant.samples)
-    if data.shape[1] == plant.samples and abs(lag) < _TRIGGERED_SAMPLES:
-        return data.copy()
-    exact = shifted(data, lag, plant.samples)
-    misfits = [np.sum((signal - expected)[:, plant.span].var(axis=1) / plant.scales**2) for signal in (whole, exact)]
-    return whole if abs(lag - round(lag)) < _SMALL_FRACTION and misfits[0] < 2 * misfits[1] else exact
+    if abs(lag - round(lag)) < _LEAST_FRACTION or (data.shape[1] == plant.samples and abs(lag) < 1):
+        return False
+    whole, exact = (
+        np.sum(
+            plant.in_band(shifted(data, place, plant.samples) - expected)[:, plant.span].var(axis=1) / plant.scales**2
+        )
+        for place in (round(lag), lag)
+    )
+    return bool(exact < _UNEXPLAINED * whole)
 
 
 def _at_rig_rate(recording: TimeHistory, plant: Plant) -> Array:

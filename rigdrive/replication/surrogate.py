@@ -10,7 +10,9 @@ from rigdrive.signals.history import Array
 # Inputs: each drive and each linear response, this many samples ago. They cover a servo's lag.
 _DRIVE_LAGS, _RESPONSE_LAGS = (-1, 0, 1, 2, 3, 5), (-1, 0, 1)
 _MARGIN = 5
-_STEPS, _BATCH, _LEARNING_RATE = 2000, 256, 1e-2
+_BATCH, _LEARNING_RATE = 256, 1e-2
+# A large network gets fewer steps, which keeps its training near a second.
+_EFFORT, _STEPS = 40_000_000, (1300, 2000)
 _TRAINING_ROWS = 60_000
 _ROUNDING = np.float32(0.1)
 _CHUNK = 1024
@@ -115,7 +117,8 @@ def _trained(inputs: Array, answers: Array, units: int, generator: np.random.Gen
     )
     hidden, bias, output, direct, offset = parts
     hidden[:], bias[:] = generator.normal(0, width**-0.5, shapes[0]), generator.normal(0, 1, units)
-    for number, rows in enumerate(generator.integers(len(inputs), size=(_STEPS, _BATCH)), 1):
+    steps = int(np.clip(_EFFORT // len(values), *_STEPS))
+    for number, rows in enumerate(generator.integers(len(inputs), size=(steps, _BATCH)), 1):
         batch = inputs[rows]
         active, slope = _hinge(batch @ hidden + bias)
         error = (active @ output + batch @ direct + offset - answers[rows]) / _BATCH
@@ -126,6 +129,6 @@ def _trained(inputs: Array, answers: Array, units: int, generator: np.random.Gen
         changes[1][:], changes[4][:] = slope.sum(axis=0), error.sum(axis=0)
         mean += 0.1 * (gradient - mean)
         square += 0.01 * (gradient * gradient - square)
-        pace = _LEARNING_RATE * min(1, number / 50) * (1 - number / _STEPS) * (1 - 0.99**number) ** 0.5
+        pace = _LEARNING_RATE * min(1, number / 50) * (1 - number / steps) * (1 - 0.99**number) ** 0.5
         values -= pace * mean / (np.sqrt(square) + 1e-8)
     return parts[:4]

@@ -57,6 +57,14 @@ def test_an_untriggered_reordered_recording_at_another_rate_counts_the_same(tmp_
     assert second["worst_rms_error"] == pytest.approx(first["worst_rms_error"], abs=1e-3)
 
 
+def test_a_recorder_with_its_own_clock_is_noticed(tmp_path, axle):
+    iteration = started(tmp_path, axle, IterationOptions(method="fixed-gain", gain=0.7))
+    for lag in (40.4, 91.7, 13.2, 66.5, 20.9, 7.4, 51.6, 33.3):
+        response = recorded(iteration)
+        status = iteration.step(replace(response, data=shifted(response.data, -lag, response.samples + 200)))
+    assert status.plays[-1]["own_clock"] and status.plays[-1]["worst_rms_error"] < 0.01
+
+
 def test_faulty_recordings_are_refused_before_anything_changes(tmp_path, axle):
     iteration = started(tmp_path, axle)
     first = recorded(iteration)
