@@ -1,7 +1,7 @@
 """The default law: learn the rig from the plays so far, and solve that model for the next drive."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,12 +64,13 @@ def adaptive_step(
     target, measured = grid.lines(grid.reduced(plant.target, plant.scales)), grid.lines(responses[-1])
     goal = measured + gains[:, None].astype(np.float32) * (target - measured)
 
+    learned = [model(drive, predicted)[0] for drive, predicted in zip(drives, linear, strict=True)]
+    trust = _trust(grid, weights, residuals, learned)
+    model = replace(model, output=trust * model.output, direct=trust * model.direct)
+
     # The model's defect at each play is known. The start mixes the plays, and their defects with them.
-    defects = [
-        residual - model(drive, predicted)[0]
-        for residual, drive, predicted in zip(residuals, drives, linear, strict=True)
-    ]
-    shares = _mixing_shares(
+    defects = [residual - trust * part for residual, part in zip(residuals, learned, strict=True)]
+    shares = trust * _mixing_shares(
         grid, [grid.signals(weights * (goal - grid.lines(response))) for response in responses], local
     )
     mixed = grid.lines(_mixed(shares, drives)) * np.sqrt(grid.rig_band)
@@ -91,6 +92,14 @@ def adaptive_step(
         plays[-1].drive + grid.restored(change, plant.drive_scales),
         plays[-1].response + grid.restored(grid.lines(predicted) - measured, plant.scales),
     )
+
+
+def _trust(grid: Coarse, weights: Array, residuals: Sequence[Array], learned: Sequence[Array]) -> float:
+    """The share of the network that best explains the last change. Where it does not help, the FRF alone is better."""
+    if len(learned) < _LEARNED_PLAYS:
+        return 1.0
+    real, modelled = (weights * grid.lines(signals[-1] - signals[-2]) for signals in (residuals, learned))
+    return float(np.clip(np.vdot(modelled, real).real / (np.vdot(modelled, modelled).real + 1e-30), 0, 1))
 
 
 def _mixing_shares(grid: Coarse, errors: Sequence[Array], seconds: float) -> Array:

@@ -6,8 +6,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from rigdrive.errors import InputError
 from rigdrive.formats import hdf5
 from rigdrive.signals.history import Array, TimeHistory

@@ -1,5 +1,6 @@
 """Speed and memory. Each test prints its figures; see docs/benchmarks.md."""
 
+import shutil
 import subprocess
 import time
 from dataclasses import replace
@@ -117,19 +118,36 @@ def test_iteration_step_of_20_channels(tmp_path):
     noise = rigdrive.make_noise(profile)
     frf = rigdrive.identify([(noise, rigdrive.play(noise, profile))], profile)
     for seconds in (300, 3000):
-        folder = tmp_path / f"{seconds}"
-        iteration = rigdrive.Iteration.start(
-            folder, corners(seconds, 409.6, 4), frf, profile, rigdrive.IterationOptions(tolerance=0)
+        folder, response = tmp_path / f"{seconds}", tmp_path / f"{seconds}.rsp"
+        # Cheap plays fill the adaptive law's memory.
+        options = rigdrive.IterationOptions(method="fixed-gain", tolerance=0)
+        waiting = (
+            rigdrive.Iteration.start(folder, corners(seconds, 409.6, 4), frf, profile, options)
+            .run(4)
+            .next_drive["file"]
         )
-        waiting = iteration.run(4).next_drive["file"]
-        rigdrive.write(rigdrive.play(rigdrive.read(folder / waiting), profile), tmp_path / "response.rsp", force=True)
-        step = best_of(lambda: rigdrive.Iteration(folder).step(tmp_path / "response.rsp"), 1)  # noqa: B023
-        rigdrive.write(
-            rigdrive.play(rigdrive.read(folder / "drive_006.drv"), profile), tmp_path / "response.rsp", force=True
+        rigdrive.write(rigdrive.play(rigdrive.read(folder / waiting), profile), response)
+        figures.append(
+            measured(
+                "iterate",
+                "step",
+                shutil.copytree(folder, tmp_path / "copy"),
+                "--response",
+                response,
+                "--method",
+                "adaptive",
+            )
+            if seconds == 300
+            else None
         )
-        figures.append((step, *measured("iterate", "step", folder, "--response", tmp_path / "response.rsp")))
-        print(f"\nstep of 20 x {seconds} s: {step:.1f} s; as a command {figures[-1][1]:.1f} s, {figures[-1][2]:.0f} MB")
-    assert figures[0][0] < 5 and figures[0][2] < 1500 and figures[1][0] < 12 * figures[0][0]
+        start = time.perf_counter()
+        rigdrive.Iteration(folder).step(response, options=replace(options, method="adaptive"))
+        figures.append(time.perf_counter() - start)
+        print(
+            f"\nstep of 20 x {seconds} s: {figures[-1]:.1f} s; seconds and MB as a command: {figures[-2]}", flush=True
+        )
+    (_, memory), step, _, tenfold = figures
+    assert step < 5 and memory < 1500 and tenfold < 12 * step
 
 
 @pytest.mark.parametrize("extension", ["rsp", "h5"])
