@@ -109,7 +109,7 @@ def _equivalent(owed: float, cycles: float, ceiling: float, damage: Damage) -> f
     for _ in range(52):
         middle = (low + high) / 2
         low, high = (middle, high) if damage(middle, cycles) < owed else (low, middle)
-    return high if owed > 0.5 * damage(high, 1) else None
+    return high if owed > 0.999 * damage(high, 1) else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,10 +78,10 @@ def test_the_segmented_fit_recovers_the_published_set():
 def test_fits_allow_for_the_gate(quietly, model, location):
     sample = CycleSample.of(stats.weibull_min(1.6, location, 10).rvs(200_000, random_state=1))
     found = spectrum(sample, model=model, gate=0.15)
-    true, amplitudes = stats.weibull_min(1.6, location, 10), np.array([10, 20, 35])
-    assert found.fits[0].distribution.survival(amplitudes) == pytest.approx(
-        true.sf(amplitudes) / true.sf(found.omitted["amplitude"]), rel=0.05
-    )
+    true = stats.weibull_min(1.6, location, 10)
+    for share in (0.5, 0.1, 0.001):
+        expected = true.isf(share * true.sf(found.omitted["amplitude"]))
+        assert found.fits[0].distribution.extreme(share) == pytest.approx(expected, rel=0.02)
     small = sample.amplitude[sample.amplitude < 0.15 * sample.amplitude.max()]
     assert found.omitted["damage_share"] == pytest.approx(np.sum(small**5) / np.sum(sample.amplitude**5))
 
