@@ -85,7 +85,7 @@ def test_the_tutorial_runs(cli, tmp_path):
     assert (tmp_path / "rigdrive-demo/job.toml").exists() and rigdrive.read("final.drv").full_scales[2] == 200
 
 
-def test_the_python_example_runs(tmp_path, monkeypatch):
+def test_the_python_example_runs(tmp_path, monkeypatch, quietly):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "rigdrive-demo").mkdir()
     rigdrive.write(wheel_loads(30), "rigdrive-demo/field.rsp")

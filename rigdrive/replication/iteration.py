@@ -398,7 +398,7 @@ class Iteration:
         )
         earlier = {play["number"]: self._folder.get("response", play["number"]) for play in status.active[-3:]}
         if strict and (by_hand or used):
-            require_fresh(taken.response, expected, earlier, plant, recording.source)
+            require_fresh(taken, expected, earlier, plant, recording.source)
         rows = score(plant, taken.response, status.options.slope)
         error, best = worst_error(rows), status.best["worst_rms_error"] if status.best else np.inf
         loads = [demand.peak(plant.rate) for demand in load_demands(taken.response, plant.profile)]

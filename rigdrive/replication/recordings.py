@@ -16,7 +16,7 @@ from rigdrive.signals.resampling import resampled
 _OVERRULE = "If the recording is right after all, add --accept"
 _DEAD, _WRONG_SCALE = 0.03, 4.0
 _RELATED, _UNRELATED = 0.5, 0.25
-_STALE_WINDOW_SECONDS = 0.5
+_STALE_WINDOW_SECONDS, _LEAST_TELLING_STEP = 0.5, 0.03
 _LEAST_FRACTION, _UNEXPLAINED = 0.1, 0.25
 
 
@@ -147,8 +147,11 @@ def _faults(came: Array, wanted: Array, plant: Plant) -> list[str]:
     return faults
 
 
-def require_fresh(response: Array, expected: Array, earlier: Mapping[int, Array], plant: Plant, source: str) -> None:
+def require_fresh(taken: Aligned, expected: Array, earlier: Mapping[int, Array], plant: Plant, source: str) -> None:
     """Refuse a response that is nearly everywhere much closer to an earlier play than this drive should allow."""
+    # A fraction of the lag that was not applied could hide a step that only mends the timing.
+    fraction = 0.0 if taken.own_clock else taken.lag * plant.rate - round(taken.lag * plant.rate)
+    response = shifted(taken.response, fraction, plant.samples)
     width = min(round(_STALE_WINDOW_SECONDS * plant.rate), plant.span.stop - plant.span.start)
 
     def by_window(difference: Array) -> Array:
@@ -162,13 +165,15 @@ def require_fresh(response: Array, expected: Array, earlier: Mapping[int, Array]
 
     stale = []
     for number, old in earlier.items():
-        if roughly(response - old) < 0.7 * roughly(expected - old):
+        step = roughly(expected - old)
+        # A step near the noise cannot be told from a repeat.
+        if step > _LEAST_TELLING_STEP**2 * plant.judged.sum() and roughly(response - old) < 0.7 * step:
             came, due = by_window(response - old), by_window(expected - old)
             if came.sum() < 0.15 * due.sum() and np.mean((came < 0.4 * due)[due >= np.median(due)]) > 0.9:
                 stale.append((came.sum(), number))
     if stale:
         raise InputError(
-            f"{source}: it repeats the response to drive {min(stale)[1]}, "
+            f"{source or 'the recording'}: it repeats the response to drive {min(stale)[1]}, "
             "so that drive was probably played or recorded again; "
             f"load the new drive file and play it. Nothing was changed. {_OVERRULE}"
         )

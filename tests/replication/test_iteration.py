@@ -159,7 +159,9 @@ def test_divergence_falls_back_and_rollback_sets_plays_aside(tmp_path, axle):
     with pytest.warns(RigdriveWarning) as caught:
         status = iteration.run(5)
     assert any("drive 2 diverged" in str(item.message) for item in caught)
-    assert status.plays[1]["diverged"] and status.plays[2]["based_on"] == 1 and status.best["worst_rms_error"] < 0.2
+    assert (
+        status.plays[1]["diverged"] and status.plays[2]["based_on"] == 1 and errors(status)[-1] < errors(status)[0] / 2
+    )
     status = iteration.rollback(to=3, options=replace(FIXED, gain=0.3))
     assert (
         status.best["number"] == 3
