@@ -394,7 +394,11 @@ class Iteration:
             )
         number, expected = waiting["number"], self._folder.get("predicted", waiting["number"])
         taken = aligned(
-            recording, plant, expected, strict=strict, own_clock=any(play["own_clock"] for play in status.active)
+            recording,
+            plant,
+            expected,
+            strict=strict,
+            own_clock=any(play["own_clock"] for play in status.active) if status.active else None,
         )
         earlier = {play["number"]: self._folder.get("response", play["number"]) for play in status.active[-3:]}
         if strict and (by_hand or used):

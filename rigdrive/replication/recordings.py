@@ -18,6 +18,8 @@ _DEAD, _WRONG_SCALE = 0.03, 4.0
 _RELATED, _UNRELATED = 0.5, 0.25
 _STALE_WINDOW_SECONDS, _LEAST_TELLING_STEP = 0.5, 0.03
 _LEAST_FRACTION, _UNEXPLAINED = 0.1, 0.25
+# In the mild first play, a nonlinear rig's phase stays far below this fraction of a sample.
+_SURE_FIRST_FRACTION = 0.2
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,11 @@ class Aligned:
     own_clock: bool
 
 
-def aligned(recording: TimeHistory, plant: Plant, expected: Array, *, strict: bool, own_clock: bool) -> Aligned:
+def aligned(recording: TimeHistory, plant: Plant, expected: Array, *, strict: bool, own_clock: bool | None) -> Aligned:
     """Match, resample and align a recording. If `strict`, one that looks faulty is refused.
 
     A recorder with its `own_clock` starts between the drive's samples, so the lag's fraction is applied too.
+    That is None for the first play.
     """
     profile = plant.profile
     recording = recording.matched(profile.response_names, profile.response_units)
@@ -41,6 +44,8 @@ def aligned(recording: TimeHistory, plant: Plant, expected: Array, *, strict: bo
         if not np.ptp(data, axis=1).any():
             raise InputError("no channel changes at all; check that the rig ran and that the recorder was connected")
         lag = fine_lag(expected, data)
+        if own_clock is None:
+            own_clock = abs(lag - round(lag)) > _SURE_FIRST_FRACTION
         own_clock = own_clock or data is not recording.data or _has_own_clock(data, lag, expected, plant)
         response = shifted(data, lag if own_clock else round(lag), plant.samples)
         response -= response[:, : max(plant.span.start // 6, 1)].mean(axis=1, keepdims=True)
