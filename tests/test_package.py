@@ -14,13 +14,19 @@ from support import FIXTURES, ROOT
 import rigdrive
 from rigdrive.jobs.demo import wheel_loads
 
-LAYERS = ["signals", "formats", "fatigue", "editing", "spectra", "rigs", "replication", "reports", "jobs", "cli"]
+LAYERS = [
+    "signals", "formats", "fatigue", "editing", "spectra", "planning", "rigs", "identification",
+    "iteration/laws", "iteration", "reports", "jobs", "cli",
+]  # fmt: skip
 MAY_IMPORT = {
     "formats": {"signals"},
     "fatigue": {"signals"},
     "editing": {"signals", "fatigue"},
     "spectra": {"signals", "fatigue"},
+    "planning": {"signals", "fatigue"},
     "rigs": {"signals", "formats"},
+    "identification": {"signals", "formats", "rigs"},
+    "iteration/laws": {"signals", "rigs", "identification"},
 }
 
 
@@ -55,7 +61,7 @@ def test_every_export_exists_and_is_in_the_manual():
 def test_a_layer_imports_only_those_below(layer):
     trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "rigdrive" / layer).glob("*.py")]
     used = {
-        (node.module + ".").split(".")[1]
+        next((name for name in LAYERS if f"{node.module}.".startswith(f"rigdrive.{name.replace('/', '.')}.")), None)
         for tree in trees
         for node in ast.walk(tree)
         if isinstance(node, ast.ImportFrom) and node.module.startswith("rigdrive")

@@ -143,8 +143,8 @@ def compare(
 ) -> None:
     """Compare two records in time, frequency and damage, or watch a series of responses."""
     from rigdrive.editing import comparison
-    from rigdrive.fatigue import monitoring
     from rigdrive.formats.files import read
+    from rigdrive.planning import monitoring
 
     check_report(report, force)
     first = read(reference, reading)

@@ -125,10 +125,10 @@ def mileage(
     reading: ReadOptions,
 ) -> None:
     """Show how many field kilometres one loop on the rig is worth."""
-    from rigdrive.fatigue.duty import Event
-    from rigdrive.fatigue.mileage import equivalent_mileage
     from rigdrive.formats.files import read
     from rigdrive.jobs.duty_file import read_duty
+    from rigdrive.planning.duty import Event
+    from rigdrive.planning.mileage import equivalent_mileage
 
     require_writable(csv, report, force=force)
     check_report(report, force)
@@ -180,9 +180,9 @@ def schedule(
     as_json: Json = False,
 ) -> None:
     """Find the repeats of each drive that reach a damage goal in the least rig time."""
-    from rigdrive.fatigue.schedule import AvailableDrive, DamageGoal, make_schedule, playlist_table
     from rigdrive.formats.files import read
     from rigdrive.jobs.duty_file import read_duty
+    from rigdrive.planning.schedule import AvailableDrive, DamageGoal, make_schedule, playlist_table
     from rigdrive.spectra.result import FORMAT, VERSION
 
     require_writable(output, force=force)

@@ -37,11 +37,11 @@ def info(
 ) -> None:
     """Show a file's channels, statistics and faults."""
     from rigdrive.formats.files import open_stream
-    from rigdrive.replication.frf_files import holds_frf, read_frf
+    from rigdrive.identification.frf_files import holds_frf, read_frf
     from rigdrive.signals.overview import describe
 
     if holds_frf(file):
-        from rigdrive.replication.advice import assess
+        from rigdrive.identification.advice import assess
 
         judged = assess(read_frf(file))
         show_result(judged, as_json, *judged.advice)
@@ -58,7 +58,7 @@ def convert(
 ) -> None:  # fmt: skip
     """Write a file in another format. With --rig, make it a checked drive for that rig."""
     from rigdrive.formats.files import read, require_output, write
-    from rigdrive.replication.frf_files import holds_frf, read_frf, write_frf
+    from rigdrive.identification.frf_files import holds_frf, read_frf, write_frf
     from rigdrive.rigs.limits import prepare_drive
     from rigdrive.rigs.profile import load_profile
 
@@ -226,7 +226,7 @@ def plot(
 ) -> None:
     """Draw time histories, spectra, rainflow matrices or an FRF."""
     from rigdrive.formats.files import read
-    from rigdrive.replication.frf_files import holds_frf, read_frf
+    from rigdrive.identification.frf_files import holds_frf, read_frf
     from rigdrive.reports import plots
     from rigdrive.storage import require_writable
 

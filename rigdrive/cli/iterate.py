@@ -26,8 +26,8 @@ from rigdrive.errors import warn
 from rigdrive.formats.options import ReadOptions
 
 if TYPE_CHECKING:
-    from rigdrive.replication.iteration import Iteration
-    from rigdrive.replication.status import IterationStatus
+    from rigdrive.iteration.loop import Iteration
+    from rigdrive.iteration.status import IterationStatus
 
 app = typer.Typer(help="Iterate a drive until the rig reproduces the target.", no_args_is_help=True)
 Folder = Annotated[Path, argument("The iteration's folder.", "DIR")]
@@ -64,7 +64,7 @@ changes_settings = shared("changes", _changes)
 
 def _opened(folder: Path, changes: dict[str, Any], rig: str | None = None) -> "Iteration":
     """Settings that are given stay in force for later commands."""
-    from rigdrive.replication.iteration import Iteration
+    from rigdrive.iteration.loop import Iteration
     from rigdrive.rigs.profile import load_profile
 
     iteration = Iteration(folder)
@@ -100,9 +100,9 @@ def start(
 ) -> None:  # fmt: skip
     """Make the folder and write the first drive."""
     from rigdrive.formats.files import read
-    from rigdrive.replication.frf_files import read_frf
-    from rigdrive.replication.iteration import Iteration
-    from rigdrive.replication.status import IterationOptions
+    from rigdrive.identification.frf_files import read_frf
+    from rigdrive.iteration.loop import Iteration
+    from rigdrive.iteration.status import IterationOptions
     from rigdrive.rigs.profile import load_profile
 
     options = IterationOptions(**changes, slope=slope)

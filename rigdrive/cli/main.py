@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rigdrive.cli import editing, fatigue, files, iterate, jobs, replication, rigs, spectrum
+from rigdrive.cli import editing, fatigue, files, identification, iterate, jobs, rigs, spectrum
 from rigdrive.errors import RigdriveError
 from rigdrive.version import __version__
 
@@ -14,7 +14,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )  # fmt: skip
-for _module in (jobs, files, fatigue, editing, spectrum, rigs, replication):
+for _module in (jobs, files, fatigue, editing, spectrum, rigs, identification):
     app.add_typer(_module.app)
 app.add_typer(rigs.rig_app, name="rig")
 app.add_typer(iterate.app, name="iterate")

@@ -91,9 +91,9 @@ def spectrum(
 ) -> None:
     """Extrapolate cycles to a load spectrum, and compile a block program."""
     from rigdrive.formats.files import require_output, write
+    from rigdrive.identification.frf_files import read_frf
+    from rigdrive.iteration.block_target import block_history
     from rigdrive.jobs.cycle_files import read_cycles
-    from rigdrive.replication.block_target import block_history
-    from rigdrive.replication.frf_files import read_frf
     from rigdrive.rigs.profile import load_profile
     from rigdrive.spectra.options import SpectrumOptions
     from rigdrive.spectra.pipeline import make_spectrum, route_quality, route_table

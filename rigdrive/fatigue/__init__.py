@@ -1,1 +1,1 @@
-"""Rainflow, damage, S-N curves, projections and mileage."""
+"""Rainflow, damage, S-N curves and projections."""

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, StrictBool
 
 from rigdrive.errors import concerning
-from rigdrive.fatigue.duty import Event
-from rigdrive.fatigue.schedule import AvailableDrive
 from rigdrive.formats.files import open_stream, read
 from rigdrive.formats.options import ReadOptions
 from rigdrive.formats.toml_files import load_settings
+from rigdrive.planning.duty import Event
+from rigdrive.planning.schedule import AvailableDrive
 from rigdrive.settings import Count, Name, NotNegative, Positive, Settings
 from rigdrive.signals.conditioning import condition
 from rigdrive.signals.history import TimeHistory

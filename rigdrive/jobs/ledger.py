@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rigdrive.errors import InputError
-from rigdrive.replication.folder import Folder
+from rigdrive.iteration.folder import Folder
 from rigdrive.storage import read_json, to_json, write_json
 from rigdrive.version import __version__
 

@@ -9,21 +9,21 @@ from typing import Any
 from rigdrive.editing.acceleration import Edit, accelerate
 from rigdrive.editing.cuts import CutList
 from rigdrive.errors import InputError, concerning, quoted, warn
-from rigdrive.fatigue.duty import Event, repeats_of
-from rigdrive.fatigue.mileage import Mileage, equivalent_mileage
 from rigdrive.formats.files import read, write
 from rigdrive.formats.toml_files import load_settings
+from rigdrive.identification.frf import FRF
+from rigdrive.identification.frf_files import read_frf, write_frf
+from rigdrive.identification.noise import make_noise
+from rigdrive.identification.pipeline import identify
+from rigdrive.identification.plant import on_profile
+from rigdrive.iteration.folder import Folder
+from rigdrive.iteration.loop import Iteration
+from rigdrive.iteration.preparation import rig_identity
+from rigdrive.iteration.status import IterationStatus
 from rigdrive.jobs.job_file import Job, JobEvent
 from rigdrive.jobs.ledger import Ledger, key_of
-from rigdrive.replication.folder import Folder
-from rigdrive.replication.frf import FRF
-from rigdrive.replication.frf_files import read_frf, write_frf
-from rigdrive.replication.identification import identify
-from rigdrive.replication.iteration import Iteration
-from rigdrive.replication.noise import make_noise
-from rigdrive.replication.plant import on_profile
-from rigdrive.replication.preparation import rig_identity
-from rigdrive.replication.status import IterationStatus
+from rigdrive.planning.duty import Event, repeats_of
+from rigdrive.planning.mileage import Mileage, equivalent_mileage
 from rigdrive.rigs.playing import play
 from rigdrive.rigs.profile import load_profile
 from rigdrive.signals.conditioning import condition

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rigdrive.fatigue.matrix import centres, rainflow_matrix
-from rigdrive.fatigue.mileage import SLOPES, Mileage
 from rigdrive.fatigue.rainflow import Cycles
+from rigdrive.planning.mileage import SLOPES, Mileage
 from rigdrive.reports.drawing import BLUE, GREEN, GREY, ORANGE, RED, label, legend, log_scale, panels
 from rigdrive.reports.signal_figures import draw_exceedance, draw_matrix
 from rigdrive.spectra.fitting import moments

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from rigdrive.errors import InputError, require_choice
-from rigdrive.replication.frf import FRF
+from rigdrive.identification.frf import FRF
 from rigdrive.reports import rig_figures, signal_figures
 from rigdrive.reports.drawing import decimated, rendered, styled
 from rigdrive.signals.history import TimeHistory

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rigdrive.replication.advice import USABLE_COHERENCE
-from rigdrive.replication.frf import FRF, balancing_scales
-from rigdrive.replication.status import IterationStatus
+from rigdrive.identification.advice import USABLE_COHERENCE
+from rigdrive.identification.frf import FRF, balancing_scales
+from rigdrive.iteration.status import IterationStatus
 from rigdrive.reports.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH, label, legend, log_scale, panels, trace
 from rigdrive.signals.history import Array, TimeHistory
 

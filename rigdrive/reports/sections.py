@@ -7,10 +7,10 @@ from typing import Any
 
 from rigdrive.editing.acceleration import Edit
 from rigdrive.editing.comparison import Comparison
-from rigdrive.fatigue.mileage import Mileage
-from rigdrive.replication.advice import assess
-from rigdrive.replication.frf import FRF
-from rigdrive.replication.iteration import Iteration
+from rigdrive.identification.advice import assess
+from rigdrive.identification.frf import FRF
+from rigdrive.iteration.loop import Iteration
+from rigdrive.planning.mileage import Mileage
 from rigdrive.reports import life_figures, rig_figures, signal_figures
 from rigdrive.reports.drawing import PANELS_PER_FIGURE, pages
 from rigdrive.reports.page import Picture, Section, write_page

@@ -7,7 +7,7 @@ from support import history, segmented_sample, smooth_noise
 
 import rigdrive
 from rigdrive import CycleSample, InputError, RigdriveWarning, SNCurve, SpectrumOptions, make_spectrum
-from rigdrive.replication.plant import Plant
+from rigdrive.identification.plant import Plant
 from rigdrive.spectra.distributions import SEGMENTED_KEYS, from_parameters
 from rigdrive.spectra.fitting import kernel_bandwidth
 from rigdrive.spectra.goodness import independence_bound

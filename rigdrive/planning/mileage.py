@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import InputError, concerning, quoted, require_between, require_positive, warn
-from rigdrive.fatigue.duty import Event, mix_of, on_common_channels, repeats_of, summed_channel_damage
 from rigdrive.fatigue.projection import ratio, spaces_of
 from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, count_cycles, require_slope
 from rigdrive.fatigue.search import DirectionRatios, Mix, search_directions
 from rigdrive.fatigue.sn_curve import Curves, SNCurve, curves_for
+from rigdrive.planning.duty import Event, mix_of, on_common_channels, repeats_of, summed_channel_damage
 from rigdrive.signals.history import Array, Provenance, TimeHistory, channel_index, joint_provenance
 from rigdrive.tables import CHANNEL, Column, Table, number_text, percent, records
 

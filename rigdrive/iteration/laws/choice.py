@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from rigdrive.errors import InputError
-from rigdrive.replication.adaptive import Hindsight, Played, adaptive_step
-from rigdrive.replication.alignment import fine_lag, shifted
-from rigdrive.replication.easing import eased
-from rigdrive.replication.plant import Plant
+from rigdrive.identification.alignment import fine_lag, shifted
+from rigdrive.identification.plant import Plant
+from rigdrive.iteration.easing import eased
+from rigdrive.iteration.laws.adaptive import Hindsight, Played, adaptive_step
 from rigdrive.rigs.limits import on_rig_channels, rest_levels
 from rigdrive.signals.history import Array, TimeHistory
 

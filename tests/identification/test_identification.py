@@ -7,7 +7,7 @@ from support import fsm_pairs, history, smooth_noise
 
 import rigdrive
 from rigdrive import InputError
-from rigdrive.replication.alignment import fine_lag, shifted
+from rigdrive.identification.alignment import fine_lag, shifted
 from rigdrive.signals.psd import power_density
 
 DELAY = 9

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from rigdrive.errors import InputError, quoted
-from rigdrive.replication.frf import FRF
+from rigdrive.identification.frf import FRF
 from rigdrive.rigs.profile import Profile
 from rigdrive.signals.band import HIGH_SKIRT, LOW_SKIRT, MatrixFilter, band_weight, half_cosine, in_band, taper
 from rigdrive.signals.history import Array, TimeHistory, require_rate

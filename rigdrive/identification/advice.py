@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import quoted
-from rigdrive.replication.frf import FRF
+from rigdrive.identification.frf import FRF
 from rigdrive.signals.health import runs_of
 from rigdrive.signals.history import Array
 from rigdrive.tables import CHANNEL, UNIT, Column, Table, percent

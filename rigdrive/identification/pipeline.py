@@ -7,9 +7,9 @@ import numpy as np
 
 from rigdrive import progress
 from rigdrive.errors import InputError, concerning, quoted, require_between, require_choice, warn
-from rigdrive.replication.alignment import bulk_lag, fine_lag, shifted
-from rigdrive.replication.estimators import ESTIMATORS, Pair, Spectra
-from rigdrive.replication.frf import FRF
+from rigdrive.identification.alignment import bulk_lag, fine_lag, shifted
+from rigdrive.identification.estimators import ESTIMATORS, Pair, Spectra
+from rigdrive.identification.frf import FRF
 from rigdrive.rigs.profile import Profile
 from rigdrive.signals.band import Band, in_band
 from rigdrive.signals.health import clipped_channels

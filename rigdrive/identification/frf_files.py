@@ -11,7 +11,7 @@ from rigdrive.errors import InputError, concerning, quoted, warn
 from rigdrive.formats import hdf5, uff
 from rigdrive.formats.files import HDF5_EXTENSIONS, UFF_EXTENSIONS, foreign_parser, format_of, stored_kind
 from rigdrive.formats.timing import rate_from_step
-from rigdrive.replication.frf import FRF
+from rigdrive.identification.frf import FRF
 from rigdrive.storage import PathLike, atomic_path, input_step, require_writable, to_json
 
 _KIND, _VERSION = "rigdrive FRF", 1

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import LimitError
-from rigdrive.replication.adaptive import Played
-from rigdrive.replication.plant import Plant
+from rigdrive.identification.plant import Plant
+from rigdrive.iteration.laws.adaptive import Played
 from rigdrive.rigs.limits import Demand, drive_demands, load_demands, rest_levels
 from rigdrive.signals.health import runs_of
 from rigdrive.signals.history import Array

@@ -6,7 +6,7 @@ from support import history, looped_damage, smooth_noise
 
 import rigdrive
 from rigdrive import AvailableDrive, DamageGoal, Event, LimitError, RigdriveWarning
-from rigdrive.fatigue.schedule import least_time_repeats
+from rigdrive.planning.schedule import least_time_repeats
 
 
 def test_the_published_mileage():

@@ -55,8 +55,8 @@ def noise(
 ) -> None:
     """Write uncorrelated white-pink noise for the identification."""
     from rigdrive.formats.files import read, require_output, write
-    from rigdrive.replication.frf_files import read_frf
-    from rigdrive.replication.noise import make_noise
+    from rigdrive.identification.frf_files import read_frf
+    from rigdrive.identification.noise import make_noise
     from rigdrive.rigs.limits import drive_peaks, peaks_table
     from rigdrive.rigs.profile import load_profile
 
@@ -108,12 +108,12 @@ def identify(
 ) -> None:
     """Identify the rig's frequency response from drives and their recordings."""
     from rigdrive.formats.files import read
-    from rigdrive.replication import identification
-    from rigdrive.replication.advice import assess
-    from rigdrive.replication.frf_files import require_frf_output, write_frf
+    from rigdrive.identification import pipeline
+    from rigdrive.identification.advice import assess
+    from rigdrive.identification.frf_files import require_frf_output, write_frf
     from rigdrive.rigs.profile import load_profile
 
-    def pairs(drives: list[Path], responses: list[Path]) -> identification.Recorded:
+    def pairs(drives: list[Path], responses: list[Path]) -> pipeline.Recorded:
         if len(drives) != len(responses):
             raise InputError(
                 f"{len(drives)} drive(s) came with {len(responses)} response(s); give one response for each drive"
@@ -125,7 +125,7 @@ def identify(
 
     require_frf_output(output, force=force)
     check_report(report, force)
-    frf = identification.identify(
+    frf = pipeline.identify(
         pairs(drive, response),
         load_profile(rig) if rig else None,
         estimator=estimator,

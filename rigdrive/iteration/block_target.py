@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import InputError, LimitError, concerning, require_between, require_positive, warn
-from rigdrive.replication.frf import FRF
+from rigdrive.identification.frf import FRF
 from rigdrive.rigs.limits import load_demands, prepare_drive
 from rigdrive.rigs.profile import Profile
 from rigdrive.signals.history import Array, TimeHistory, channel_index, sealed

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rigdrive.replication.plant import Plant
+from rigdrive.identification.plant import Plant
 from rigdrive.signals.band import HIGH_SKIRT, band_weight
 from rigdrive.signals.fft import fast_length, irfft, rfft
 from rigdrive.signals.history import Array

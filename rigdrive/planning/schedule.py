@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import InputError, LimitError, quoted, require_between, require_positive, warn
-from rigdrive.fatigue.duty import Event, mix_of, on_common_channels, repeats_of, summed_channel_damage
 from rigdrive.fatigue.projection import Space, channel_damage, direction_text, spaces_of, survey
 from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, require_slope
 from rigdrive.fatigue.search import DirectionRatios, Mix, mix_damage, search_directions
+from rigdrive.planning.duty import Event, mix_of, on_common_channels, repeats_of, summed_channel_damage
 from rigdrive.signals.history import Array, TimeHistory
 from rigdrive.tables import CHANNEL, Column, Table, percent, records
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import InputError, concerning, quoted, warn
-from rigdrive.replication.folder import FRF_FILE, LOCK, PROFILE, STARTING, TARGET, Folder
-from rigdrive.replication.laws import DEFAULT_GAINS
-from rigdrive.replication.plant import Plant
-from rigdrive.replication.status import IterationOptions
+from rigdrive.identification.plant import Plant
+from rigdrive.iteration.folder import FRF_FILE, LOCK, PROFILE, STARTING, TARGET, Folder
+from rigdrive.iteration.laws.choice import DEFAULT_GAINS
+from rigdrive.iteration.status import IterationOptions
 from rigdrive.rigs.limits import load_demands
 from rigdrive.rigs.profile import Profile, shipped_folder
 from rigdrive.signals.history import Array, TimeHistory, channel_index

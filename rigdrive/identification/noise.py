@@ -7,7 +7,7 @@ import numpy as np
 
 from rigdrive.errors import InputError, concerning, require_between, require_positive, warn
 from rigdrive.formats.limits import require_room_for
-from rigdrive.replication.frf import FRF
+from rigdrive.identification.frf import FRF
 from rigdrive.rigs.limits import checked_drive, drive_demands, load_demands, rest_levels
 from rigdrive.rigs.profile import Profile
 from rigdrive.signals.band import HIGH_SKIRT, LOW_SKIRT, Band, band_weight, taper
@@ -89,7 +89,7 @@ def _uncorrelated(shapes: Array, samples: int, fade: int, seed: int) -> Array:
 def _shaped(
     shapes: Array, frequency: Array, rms: Array, target: TimeHistory, frf: FRF, profile: Profile
 ) -> tuple[Array, Array]:
-    from rigdrive.replication.plant import Plant
+    from rigdrive.identification.plant import Plant
 
     plant = Plant(profile, frf, target)
     needed = plant.inverse(plant.target)

@@ -15,17 +15,17 @@ from rigdrive import progress
 from rigdrive.errors import InputError, LimitError, RigError, quoted, require_between, warn
 from rigdrive.formats.files import read, require_output, write
 from rigdrive.formats.options import ReadOptions
-from rigdrive.replication.adaptive import MEMORY, Hindsight, Played
-from rigdrive.replication.easing import demands_of, held_back
-from rigdrive.replication.folder import FRF_FILE, PROFILE, STARTING, TARGET, Folder
-from rigdrive.replication.frf import FRF
-from rigdrive.replication.frf_files import read_frf, write_frf
-from rigdrive.replication.laws import adopted_drive, next_drive
-from rigdrive.replication.plant import Plant
-from rigdrive.replication.preparation import gains_of, origin_of, require_unused, rig_identity, warn_about_target
-from rigdrive.replication.recordings import aligned, require_fresh
-from rigdrive.replication.scoring import error_table, score, stubborn_stretches, worst_error
-from rigdrive.replication.status import IterationOptions, IterationStatus, best_play
+from rigdrive.identification.frf import FRF
+from rigdrive.identification.frf_files import read_frf, write_frf
+from rigdrive.identification.plant import Plant
+from rigdrive.iteration.easing import demands_of, held_back
+from rigdrive.iteration.folder import FRF_FILE, PROFILE, STARTING, TARGET, Folder
+from rigdrive.iteration.laws.adaptive import MEMORY, Hindsight, Played
+from rigdrive.iteration.laws.choice import adopted_drive, next_drive
+from rigdrive.iteration.preparation import gains_of, origin_of, require_unused, rig_identity, warn_about_target
+from rigdrive.iteration.recordings import aligned, require_fresh
+from rigdrive.iteration.scoring import error_table, score, stubborn_stretches, worst_error
+from rigdrive.iteration.status import IterationOptions, IterationStatus, best_play
 from rigdrive.rigs.command import wait_for_earlier_play
 from rigdrive.rigs.limits import checked_drive, load_demands, rest_levels
 from rigdrive.rigs.playing import record, recording_extension, require_connection

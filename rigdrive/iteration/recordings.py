@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rigdrive.errors import InputError, concerning, warn
-from rigdrive.replication.alignment import fine_lag, shifted
-from rigdrive.replication.plant import Plant
+from rigdrive.identification.alignment import fine_lag, shifted
+from rigdrive.identification.plant import Plant
 from rigdrive.signals.band import HIGH_SKIRT
 from rigdrive.signals.health import clipped_channels
 from rigdrive.signals.history import Array, TimeHistory, same_rate

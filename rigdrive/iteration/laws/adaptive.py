@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rigdrive.replication.coarse import Coarse, adjoint_times, times
-from rigdrive.replication.plant import Plant
-from rigdrive.replication.surrogate import Surrogate
+from rigdrive.identification.plant import Plant
+from rigdrive.iteration.laws.coarse import Coarse, adjoint_times, times
+from rigdrive.iteration.laws.surrogate import Surrogate
 from rigdrive.signals.history import Array
 
 MEMORY = 5

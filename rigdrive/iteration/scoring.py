@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rigdrive.fatigue.projection import channel_damage, ratio
-from rigdrive.replication.plant import Plant
+from rigdrive.identification.plant import Plant
 from rigdrive.signals.health import runs_of
 from rigdrive.signals.history import Array
 from rigdrive.tables import CHANNEL, Column, Table, percent, records

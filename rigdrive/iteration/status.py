@@ -7,8 +7,8 @@ from typing import Any
 
 from rigdrive.errors import InputError, require_between, require_choice
 from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, require_slope
-from rigdrive.replication.laws import METHODS
-from rigdrive.replication.scoring import error_table
+from rigdrive.iteration.laws.choice import METHODS
+from rigdrive.iteration.scoring import error_table
 from rigdrive.rigs.limits import peaks_table
 from rigdrive.tables import CHANNEL, Column, Table, percent
 

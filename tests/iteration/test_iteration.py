@@ -5,8 +5,8 @@ import pytest
 
 import rigdrive
 from rigdrive import InputError, Iteration, IterationOptions, RigdriveWarning
-from rigdrive.replication.alignment import shifted
-from rigdrive.replication.plant import Plant
+from rigdrive.identification.alignment import shifted
+from rigdrive.identification.plant import Plant
 
 FIXED = IterationOptions(method="fixed-gain", tolerance=0)
 

@@ -1,0 +1,1 @@
+"""From noise and its recordings to the FRF of a rig."""

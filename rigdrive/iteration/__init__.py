@@ -1,0 +1,1 @@
+"""Iterating a drive until the rig reproduces its target."""

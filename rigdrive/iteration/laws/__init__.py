@@ -1,0 +1,1 @@
+"""From the plays so far to the next drive: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Duty cycles, mileage, schedules, and watching a running test."""

@@ -1,1 +1,0 @@
-"""Noise, frequency response, and the iteration with its saved state."""
