@@ -15,6 +15,7 @@ from rigdrive.version import __version__
 
 PathLike = str | os.PathLike[str]
 PARTIAL_PREFIX = ".partial-"
+LOCK = ".lock"
 
 
 def require_file(path: PathLike) -> Path:
@@ -62,6 +63,30 @@ def atomic_path(path: PathLike, *, force: bool) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other processes out of a folder. The operating system holds the lock, so a killed one leaves none behind."""
+    from filelock import FileLock, Timeout
+
+    try:
+        lock = FileLock(folder / LOCK).acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"{folder}: another rigdrive process is working in this folder; wait for it, or end it"
+        ) from None
+    with lock:
+        for leftover in folder.glob(f"{PARTIAL_PREFIX}*"):
+            with suppress(OSError):
+                leftover.unlink()
+        yield
+
+
+def set_aside(path: Path, label: str) -> Path:
+    """Rename a file so that it is kept, but no longer used or played by mistake."""
+    names = (path.with_name(f"{label}{'' if n == 1 else n}-{path.name}") for n in range(1, 10_000))
+    return path.replace(next(name for name in names if not name.exists()))
 
 
 def write_bytes(path: PathLike, content: bytes, *, force: bool) -> None:

@@ -59,8 +59,8 @@ def convert(
     """Write a file in another format. With --rig, make it a checked drive for that rig."""
     from rigdrive.formats.files import read, require_output, write
     from rigdrive.identification.frf_files import holds_frf, read_frf, write_frf
-    from rigdrive.rigs.limits import prepare_drive
     from rigdrive.rigs.profile import load_profile
+    from rigdrive.rigs.safety import prepare_drive
 
     profile = load_profile(rig) if rig else None
     if holds_frf(source):

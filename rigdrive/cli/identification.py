@@ -1,12 +1,13 @@
 """noise and identify."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from rigdrive.cli.options import (
+    Accept,
     Force,
     Json,
     OptionalRig,
@@ -57,7 +58,8 @@ def noise(
     from rigdrive.formats.files import read, require_output, write
     from rigdrive.identification.frf_files import read_frf
     from rigdrive.identification.noise import make_noise
-    from rigdrive.rigs.limits import drive_peaks, peaks_table
+    from rigdrive.rigs import safety
+    from rigdrive.rigs.limits import peaks_table
     from rigdrive.rigs.profile import load_profile
 
     require_output(output, force=force)
@@ -76,10 +78,10 @@ def noise(
         frf=read_frf(frf) if frf else None,
     )
     write(drive, output, force=force, frame=profile.frame)
-    peaks = drive_peaks(drive, profile)
+    peaks = safety.peaks(safety.checked_drive(drive, profile).extremes, profile, {})
     show(
         as_json,
-        {"drive": str(output), "duration": drive.duration, "peaks": peaks},
+        {"drive": str(output), "duration": drive.duration, "peaks": [asdict(peak) for peak in peaks]},
         [peaks_table(peaks)],
         f"Wrote {output}, {drive.duration:g} s",
     )
@@ -101,6 +103,7 @@ def identify(
         list[Path] | None, option("A drive whose response is only predicted, as a check. Repeatable.", metavar="FILE")
     ] = None,
     check_response: Annotated[list[Path] | None, option("Its recording. Repeatable.", metavar="FILE")] = None,
+    accept: Accept = False,
     report: Report = None,
     force: Force = False,
     as_json: Json = False,
@@ -111,7 +114,10 @@ def identify(
     from rigdrive.identification import pipeline
     from rigdrive.identification.advice import assess
     from rigdrive.identification.frf_files import require_frf_output, write_frf
+    from rigdrive.rigs.playing import read_recording
     from rigdrive.rigs.profile import load_profile
+
+    profile = load_profile(rig) if rig else None
 
     def pairs(drives: list[Path], responses: list[Path]) -> pipeline.Recorded:
         if len(drives) != len(responses):
@@ -119,7 +125,7 @@ def identify(
                 f"{len(drives)} drive(s) came with {len(responses)} response(s); give one response for each drive"
             )
         return [
-            (read(played, replace(reading, channels=())), read(recorded, reading))
+            (read(played, replace(reading, channels=())), read_recording(recorded, profile, reading))
             for played, recorded in zip(drives, responses, strict=True)
         ]
 
@@ -127,12 +133,13 @@ def identify(
     check_report(report, force)
     frf = pipeline.identify(
         pairs(drive, response),
-        load_profile(rig) if rig else None,
+        profile,
         estimator=estimator,
         segment=segment,
         band=span(band, "--band") if band else None,
         periodic=periodic,
         checks=pairs(check_drive or [], check_response or []),
+        accept=accept,
     )
     write_frf(frf, output, force=force)
     save_report(frf, report, force)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rigdrive.cli.options import (
+    Accept,
     Force,
     Json,
     OptionalRig,
@@ -78,7 +79,7 @@ def _show(status: "IterationStatus", as_json: bool, with_play: bool = True, with
     tables += status.play_tables(status.active[-1]) if with_play and status.active else []
     if status.stop:
         action = f"Export the best drive with `rigdrive iterate export {status.folder} -o final.drv`."
-    elif status.next_drive:
+    elif status.next_drive and not status.next_drive["barred"]:
         action = (
             f"Next: play {status.folder / status.next_drive['file']}, "
             "with `iterate run` or by hand for `iterate step --response`."
@@ -96,18 +97,25 @@ def start(
     target: Annotated[Path, option("The loads to reproduce; the reading options apply to it.", metavar="FILE")],
     frf: Annotated[Path, option("The rig's FRF.", metavar="FILE")], rig: Rig,
     drive: Annotated[Path | None, option("Start from this existing drive.", metavar="FILE")] = None,
+    accept: Annotated[bool, option("Start although the drive is implausible beside the noise.", "--accept")] = False,
     slope: Slope = 5.0, as_json: Json = False, changes: dict[str, Any], reading: ReadOptions,
 ) -> None:  # fmt: skip
     """Make the folder and write the first drive."""
     from rigdrive.formats.files import read
     from rigdrive.identification.frf_files import read_frf
     from rigdrive.iteration.loop import Iteration
-    from rigdrive.iteration.status import IterationOptions
+    from rigdrive.iteration.options import IterationOptions
     from rigdrive.rigs.profile import load_profile
 
     options = IterationOptions(**changes, slope=slope)
     iteration = Iteration.start(
-        folder, read(target, reading), read_frf(frf), load_profile(rig), options, drive=read(drive) if drive else None
+        folder,
+        read(target, reading),
+        read_frf(frf),
+        load_profile(rig),
+        options,
+        drive=read(drive) if drive else None,
+        accept=accept,
     )
     _show(iteration.status(), as_json)
 
@@ -122,7 +130,7 @@ def step(
         Path | None,
         option("The recording of the waiting drive. Without it, only the drive is written.", metavar="FILE"),
     ] = None,
-    accept: Annotated[bool, option("Take a recording that looks faulty.", "--accept")] = False,
+    accept: Accept = False,
     rig: OptionalRig = None,
     as_json: Json = False,
     changes: dict[str, Any],
@@ -148,6 +156,9 @@ def run(
     folder: Folder,
     *,
     passes: Annotated[int, option("At most this many plays.")] = 10,
+    accept: Annotated[
+        bool, option("Take the recording that was refused, and later ones with the same faults.", "--accept")
+    ] = False,
     rig: OptionalRig = None,
     report: Report = None,
     force: Force = False,
@@ -161,6 +172,7 @@ def run(
         passes,
         before_play=lambda status: print_tables(status.next_tables(), to_error=as_json),
         after_play=lambda status: print_tables(status.play_tables(status.plays[-1]), to_error=as_json),
+        accept=accept,
     )
     if not status.converged and status.options.tolerance != 0:
         warn(
@@ -206,6 +218,8 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write the best drive that was played."""
+    from rigdrive.iteration.status import damage_text, play_from_json
+
     play = _opened(folder, {}).export(output, number=number, force=force)
     data = {
         "drive": str(output),
@@ -217,5 +231,6 @@ def export(
         as_json,
         data,
         [],
-        f"Wrote {output}: drive {play['number']}, with {play['worst_rms_error']:.2%} RMS error on its worst channel",
+        f"Wrote {output}: drive {play['number']}, with {play['worst_rms_error']:.2%} RMS error on its worst channel.",
+        damage_text(play_from_json(play)),
     )

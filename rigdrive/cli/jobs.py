@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rigdrive.cli.options import Json, argument, option
+from rigdrive.cli.options import Accept, Json, argument, option
 from rigdrive.cli.output import say, show
 
 app = typer.Typer()
@@ -30,12 +30,15 @@ def demo(
 
 @app.command()
 def run(
-    job: Annotated[Path, argument("The job file.", "JOB.toml")], force: SetAside = False, as_json: Json = False
+    job: Annotated[Path, argument("The job file.", "JOB.toml")],
+    force: SetAside = False,
+    as_json: Json = False,
+    accept: Accept = False,
 ) -> None:
     """Run the whole chain from one file. Finished stages are skipped."""
     from rigdrive.jobs.runner import run_job
 
-    result = run_job(job, force=force, say=say)
+    result = run_job(job, force=force, say=say, accept=accept)
     tables, lines = [], [result.next_action or ""]
     if result.mileage:
         for name, iteration in result.iterations.items():

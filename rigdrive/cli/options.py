@@ -25,6 +25,7 @@ def argument(help: str, metavar: str) -> Any:
 
 
 Json = Annotated[bool, option("Print the result as JSON.", "--json")]
+Accept = Annotated[bool, option("Take a recording that looks faulty. An overload is never overruled.", "--accept")]
 Force = Annotated[bool, option("Replace existing files.", "--force")]
 Float = Annotated[bool, option("Write RPC III as 32-bit floats, not 16-bit counts.", "--float")]
 Output = Annotated[

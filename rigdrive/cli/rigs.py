@@ -1,5 +1,6 @@
 """play, and rig list, show and init."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -29,28 +30,20 @@ def play(
     reading: ReadOptions,
 ) -> None:
     """Check a drive against the limits, play it, and write the response."""
-    import tempfile
-
-    from rigdrive.formats.files import read, require_output, write
-    from rigdrive.rigs import playing
-    from rigdrive.rigs.limits import checked_drive, drive_peaks, peaks_table
+    from rigdrive.formats.files import read, require_output
+    from rigdrive.rigs import playing, safety
+    from rigdrive.rigs.limits import peaks_table
     from rigdrive.rigs.profile import load_profile
 
     require_output(output, force=force)
     if output.suffix.lower() == ".drv":
         raise InputError(f"{output}: a response is no drive file; end its name with .rsp")
     profile = load_profile(rig)
-    checked = checked_drive(read(drive, reading), profile)
-    peaks = drive_peaks(checked, profile)
+    cleared = safety.checked_drive(read(drive, reading), profile)
+    peaks = safety.peaks(cleared.extremes, profile, {})
     print_tables([peaks_table(peaks)], to_error=as_json)
-    response = playing.play(checked, profile)
-    try:
-        write(response, output, force=force, floating_point=floating_point)
-    except InputError as error:
-        rescued = Path(tempfile.mkdtemp(prefix="rigdrive-")) / "response.h5"
-        write(response, rescued)
-        raise InputError(f"{error}. The response is kept as {rescued}") from error
-    show(as_json, {"response": str(output), "peaks": peaks}, [], f"Wrote {output}")
+    playing.play_into(cleared.drive, profile, output, floating_point)
+    show(as_json, {"response": str(output), "peaks": [asdict(peak) for peak in peaks]}, [], f"Wrote {output}")
 
 
 @rig_app.command("list")
@@ -75,9 +68,11 @@ def show_profile(
     rig: Annotated[str, argument("A profile's path, or a shipped profile's name.", "PROFILE")], as_json: Json = False
 ) -> None:
     """Check a profile, and show its channels and limits."""
+    from rigdrive.rigs.controllers import controller_notes
     from rigdrive.rigs.profile import load_profile
 
     profile = load_profile(rig)
+    notes = controller_notes(profile)
     drives = [
         channel.model_dump() | {"travel": "{:g} to {:g}".format(*channel.travel_limits)} for channel in profile.drive
     ]
@@ -114,9 +109,10 @@ def show_profile(
     ]
     show(
         as_json,
-        profile.model_dump(),
+        profile.model_dump() | {"notes": notes},
         tables,
         f"'{profile.name}' runs at {profile.sample_rate:g} Hz, with the connection '{profile.connection.kind}'.",
+        *(f"Note: {note}" for note in notes),
     )
 
 

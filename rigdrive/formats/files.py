@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rigdrive.errors import InputError, RigdriveError, concerning, quoted
+from rigdrive.errors import InputError, RigdriveError, concerning, quoted, warn
 from rigdrive.formats import arrays, hdf5, mdf, tdms, text, uff, xlsx
 from rigdrive.formats.limits import require_room_for
 from rigdrive.formats.options import ReadOptions
@@ -187,6 +187,7 @@ def write(
     extension = Path(path).suffix.lower()
     with concerning(path), atomic_path(path, force=force) as scratch:
         if extension in RPC_EXTENSIONS:
-            write_rpc3(history, scratch, floating_point, frame)
+            for remark in write_rpc3(history, scratch, floating_point, frame):
+                warn(f"{path}: {remark}")
         else:
             _WRITERS[extension](history, scratch)

@@ -17,7 +17,7 @@ from rigdrive.signals.stream import Stream
 FULL_SCALE_COUNTS = 32752
 _BYTE_ORDERS = {"BINARY": "<", "BINARY_IEEE_LITTLE_END": "<", "BINARY_IEEE_BIG_END": ">"}
 _NUMBER_TYPES = {"SHORT_INTEGER": "i2", "FLOATING_POINT": "f4"}
-_MOST_POINTS = 1 << 24
+MOST_POINTS = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def _layout(path: Path, header: Header) -> _Layout:
     choice("FILE_TYPE", "TIME_HISTORY", ["TIME_HISTORY"])
     choice("TIME_TYPE", "RESPONSE", ["DRIVE", "RESPONSE", "1", "2"])
     number_type = np.dtype(order + _NUMBER_TYPES[choice("DATA_TYPE", "SHORT_INTEGER", _NUMBER_TYPES)])
-    channels, group = header.whole("CHANNELS", 1, MAX_CHANNELS), header.whole("PTS_PER_GROUP", 1, _MOST_POINTS)
+    channels, group = header.whole("CHANNELS", 1, MAX_CHANNELS), header.whole("PTS_PER_GROUP", 1, MOST_POINTS)
     if f"SCALE.CHAN_{channels + 1}" in header:
         raise InputError(f"CHANNELS is {channels}, but the header describes more; export the file again")
     return _Layout(path, header.size, channels, group, number_type)
@@ -121,7 +121,7 @@ def _scales(header: Header, layout: _Layout) -> Array:
 
 def _extent(header: Header, layout: _Layout, options: ReadOptions, is_drive: bool) -> tuple[int, int, Any]:
     """The first sample, the end, and what is known of the padding."""
-    frame = header.whole("PTS_PER_FRAME", 1, _MOST_POINTS)
+    frame = header.whole("PTS_PER_FRAME", 1, MOST_POINTS)
     if layout.group % frame:
         raise InputError(f"PTS_PER_GROUP ({layout.group}) is no multiple of PTS_PER_FRAME ({frame}); export it again")
     promised = header.whole("FRAMES", 1, 1 << 40) * frame

@@ -1,14 +1,18 @@
 """Writing RPC III responses and drives."""
 
 import time
+from collections.abc import Mapping
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from rigdrive.errors import InputError, LimitError, warn
 from rigdrive.formats.rpc3_header import ascii_label, encode_header, note_records
-from rigdrive.formats.rpc3_read import FULL_SCALE_COUNTS
+from rigdrive.formats.rpc3_read import FULL_SCALE_COUNTS, MOST_POINTS
 from rigdrive.signals.history import Array, TimeHistory
+from rigdrive.storage import step
 from rigdrive.version import __version__
 
 FRAME = 1024
@@ -16,6 +20,12 @@ _USUAL_GROUP = 2048
 _COARSE_COUNTS = 200
 # Old controllers reserve little room for a header.
 _MOST_RECORDED_STEPS = 24
+# MTS's description of the format goes this far. 1,024 records fill its 256 header blocks.
+_MOST_CHANNELS, _MOST_RECORDS, _LISTED_FRAMES = 128, 1024, (256, 512, 1024, 2048)
+_FIRST_RECORDS = 3
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_REST_OPERATION = "rest levels"
+_LEAST_STEP_COUNTS, _STEP_OVER_SLOPE, _SLOPE_SAMPLES = 64, 2, 4
 
 
 def count_sizes(full_scales: Array) -> Array:
@@ -23,8 +33,29 @@ def count_sizes(full_scales: Array) -> Array:
     return np.array([float(f"{scale / FULL_SCALE_COUNTS:.9E}") for scale in full_scales])
 
 
-def write_rpc3(history: TimeHistory, path: Path, floating_point: bool = False, frame: int = FRAME) -> None:
-    """A history with full scales is written as a drive, whatever the extension."""
+def rest_step(shares: Mapping[str, float]) -> dict[str, Any]:
+    """The provenance entry by which a drive says where its rig rests, as shares of each full scale."""
+    return step(_REST_OPERATION, shares=dict(shares))
+
+
+def beyond_description(channels: int, frame: int, records: int = 0) -> str:
+    """What a drive has that the format's description does not provide for, or nothing."""
+    found = []
+    if channels > _MOST_CHANNELS:
+        found.append(f"{channels} channels, not {_MOST_CHANNELS} at most")
+    if records > _MOST_RECORDS:
+        found.append(f"{records} header parameters, not {_MOST_RECORDS} at most")
+    if frame not in _LISTED_FRAMES:
+        found.append(f"frames of {frame} points, not a power of two from {_LISTED_FRAMES[0]} to {_LISTED_FRAMES[-1]}")
+    if not found:
+        return ""
+    return f"goes beyond the description of RPC III, with {' and '.join(found)}; check that the controller takes it"
+
+
+def write_rpc3(history: TimeHistory, path: Path, floating_point: bool = False, frame: int = FRAME) -> list[str]:
+    """Write a history with full scales as a drive, whatever the extension. Returns what to warn the user of."""
+    if not (isinstance(frame, Integral) and 0 < frame <= MOST_POINTS and max(frame, _USUAL_GROUP) % frame == 0):
+        raise InputError(f"a frame of {frame} points could not be read back; use a power of two, such as {FRAME}")
     is_drive = history.full_scales is not None
     if not is_drive and path.suffix.lower() == ".drv":
         raise InputError(
@@ -35,12 +66,41 @@ def write_rpc3(history: TimeHistory, path: Path, floating_point: bool = False, f
         raise InputError("a drive file holds 16-bit counts; leave out --float")
     scales, numbers = _as_floats(history) if floating_point else _as_counts(history)
     frames, group = -(-history.samples // frame), max(frame, _USUAL_GROUP)
+    records = _header(history, scales, floating_point, frame, group, frames)
     with path.open("wb") as file:
-        file.write(encode_header(_header(history, scales, floating_point, frame, group, frames)))
+        file.write(encode_header(records))
         for start in range(0, history.samples, group):
             block = numbers[:, start : start + group]
             # Holding the last value makes no false cycle in a response and no step in a drive.
             file.write(np.pad(block, ((0, 0), (0, group - block.shape[1])), "edge").tobytes())
+    if not is_drive:
+        return []
+    beyond = beyond_description(len(history.names), frame, len(records) + _FIRST_RECORDS)
+    steps = _steps_at_ends(history, numbers, scales)
+    return [f"it {beyond}", *steps] if beyond else steps
+
+
+def _steps_at_ends(drive: TimeHistory, counts: Array, scales: Array) -> list[str]:
+    """A controller goes straight from rest to the first sample, and from the last one back."""
+    noted = [entry.get("shares") for entry in drive.provenance if entry.get("operation") == _REST_OPERATION]
+    rests = noted[-1] if noted and isinstance(noted[-1], dict) else {}
+    found = []
+    for name, unit, row, scale in zip(drive.names, drive.units, counts.astype(int), scales, strict=True):
+        rest = round(rests.get(name, 0) * FULL_SCALE_COUNTS)
+        if jump := max(_first_step(row, rest), _first_step(row[::-1], rest)):
+            found.append(
+                f"channel '{name}' has a step of {jump * scale:.4g} {unit} at its ends, with rest taken as "
+                f"{rest * scale:.4g}; `rigdrive convert IN OUT.drv --rig PROFILE` checks it and adds ramps"
+            )
+    return found
+
+
+def _first_step(counts: Array, rest: int) -> int:
+    """The counts by which a channel jumps when it first leaves rest, or 0 if it goes on as steeply or jumps little."""
+    steps = np.abs(np.diff(counts, prepend=rest))
+    first = int(np.argmax(steps > 1))
+    slope = steps[first + 1 : first + 1 + _SLOPE_SAMPLES].max(initial=0) if first else 0
+    return int(steps[first]) if steps[first] > max(_LEAST_STEP_COUNTS, _STEP_OVER_SLOPE * slope) else 0
 
 
 def stored_values(history: TimeHistory, floating_point: bool) -> Array:
@@ -101,15 +161,25 @@ def _header(
         records |= {f"DESC.CHAN_{n}": ascii_label(name), f"UNITS.CHAN_{n}": ascii_label(unit)}
     parents = [entry["file"] for entry in history.provenance if "file" in entry]
     records |= {
-        "DATE": time.strftime("%Y-%m-%d %H:%M:%S"),
+        "DATE": _date(time.localtime()),
         "OPERATION": f"rigdrive {__version__}",
         "PARENT_1": ascii_label(str(parents[-1])) if parents else "NONE",
         "INT_FULL_SCALE": FULL_SCALE_COUNTS,
     }
     if not history.full_scales:
         records["SAMPLES"] = history.samples
-    note: dict[str, object] = {"provenance": history.provenance[-_MOST_RECORDED_STEPS:]}
+    note: dict[str, object] = {}
     for key, labels in (("names", history.names), ("units", history.units)):
         if any(ascii_label(label) != label or label == "UNKNOWN" for label in labels):
             note[key] = labels
-    return records | note_records(note)
+    steps = history.provenance[-_MOST_RECORDED_STEPS:]
+    room = _MOST_RECORDS - _FIRST_RECORDS - len(records)
+    # Our own notes must not be what makes a controller refuse a drive.
+    while history.full_scales and steps and len(note_records({"provenance": steps} | note)) > room:
+        steps = steps[1:]
+    return records | note_records({"provenance": steps} | note)
+
+
+def _date(moment: time.struct_time) -> str:
+    """In English, whatever the PC's language."""
+    return time.strftime(f"%d-{_MONTHS[moment.tm_mon - 1]}-%Y %H:%M:%S", moment)

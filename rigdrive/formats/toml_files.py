@@ -7,10 +7,14 @@ from typing import Any
 
 from rigdrive.errors import InputError, concerning
 from rigdrive.formats.decoding import decode_text
-from rigdrive.settings import Model, validated
+from rigdrive.settings import Model, Settings, validated
 from rigdrive.storage import PathLike, require_file, require_version
 
 SCHEMA_VERSION = 1
+_CONTROL_CHARACTER = r"[\x00-\x1f]"
+# These hold no paths, and a tab or a new line in them may be meant.
+_FREE_TEXT_KEYS = {"name", "description", "separator"}
+_SCRIPT_FLAGS = {"-c", "-e", "/c", "-command"}
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -38,13 +42,26 @@ def _syntax_hint(text: str, message: str) -> str:
     return f"; check '{line.strip()[:60]}'"
 
 
-def _require_no_escapes(value: Any) -> None:
-    """In double quotes, TOML turns the \\t of C:\\tests into a tab without a word."""
-    if isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            _require_no_escapes(item)
-    elif isinstance(value, str) and re.match(r"([A-Za-z]:|\.\.?)[\t\n\r\b\f]", value):
-        raise InputError(f"{value!r} holds a backslash code; write Windows paths with / or inside 'single quotes'")
+def _require_no_escapes(value: Any, key: str = "", is_free_text: bool = False) -> None:
+    """In double quotes, TOML turns the \\t of data\\test.rsp into a tab without a word."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            _require_no_escapes(item, name, name.strip().lower() in _FREE_TEXT_KEYS)
+    elif isinstance(value, list):
+        for before, item in zip(["", *value], value, strict=False):
+            _require_no_escapes(item, key, str(before).lower() in _SCRIPT_FLAGS)
+    elif isinstance(value, str):
+        pattern = rf"^([A-Za-z]:|\.\.?){_CONTROL_CHARACTER}" if is_free_text else _CONTROL_CHARACTER
+        if re.search(pattern, value):
+            raise InputError(
+                f"{key}: {value!r} holds a backslash code; write Windows paths with / or inside 'single quotes'"
+            )
+
+
+def toml_text(settings: Settings) -> str:
+    import tomli_w
+
+    return tomli_w.dumps({"format_version": SCHEMA_VERSION} | settings.model_dump(mode="json", exclude_defaults=True))
 
 
 def load_settings(model: type[Model], path: PathLike) -> Model:

@@ -52,6 +52,14 @@ def _widest(frequency: Array, good: Array) -> tuple[float, float] | None:
     return float(frequency[start]), float(frequency[stop - 1])
 
 
+def unrelated_responses(frf: FRF) -> list[str]:
+    """The responses that follow no drive. Unrelated signals still show a coherence of about drives / averages."""
+    chance = min(len(frf.drive_names) / (frf.settings.get("averages") or np.inf), 0.9)
+    coherence = np.quantile(frf.coherence[frf.lines_in(frf.settings.get("band"))], 0.75, axis=0)
+    least = chance + 0.25 * (1 - chance)
+    return [name for name, value in zip(frf.response_names, coherence, strict=True) if value < least]
+
+
 def assess(frf: FRF) -> Assessment:
     """Judge an FRF inside the band that it was identified for."""
     from scipy.ndimage import median_filter
@@ -87,7 +95,10 @@ def assess(frf: FRF) -> Assessment:
             if usable
             else f"No part of {whole} is sound on all channels."
         ]
-    if weak := [name for name, good in zip(frf.response_names, coherent.all(axis=0), strict=True) if not good]:
+    if dead := unrelated_responses(frf):
+        advice.append(f"{quoted(dead)} follow(s) no drive, as if dead. Check the sensor and its cable.")
+    coherent_channels = zip(frf.response_names, coherent.all(axis=0), strict=True)
+    if weak := [name for name, good in coherent_channels if not good and name not in dead]:
         advice.append(
             f"Coherence falls under {USABLE_COHERENCE:g} on {quoted(weak)}, from noise or a nonlinear specimen. "
             "Expect slower "
@@ -100,7 +111,7 @@ def assess(frf: FRF) -> Assessment:
             f"{condition.max():.0f}). The inverse holds back there; another sensor, "
             "or a monitor in place of a controlled channel, may help."
         )
-    if poor := [name for name, error in errors.items() if error > _POOR_PREDICTION]:
+    if poor := [name for name, error in errors.items() if error > _POOR_PREDICTION and name not in dead]:
         advice.append(
             f"The FRF predicts {quoted(poor)} poorly. Look for play in the fixture, "
             "and identify at the target's level with `noise --target`."

@@ -6,7 +6,7 @@ from rigdrive.signals.fft import fast_length, irfft, rfft
 from rigdrive.signals.history import Array
 
 
-def _whitened(data: Array, length: int, strength: float) -> Array:
+def whitened(data: Array, length: int, strength: float) -> Array:
     """Spectra with their broad shape flattened, which sharpens a correlation's peak."""
     from scipy.ndimage import uniform_filter1d
 
@@ -23,8 +23,8 @@ def _signed(place: int, recording_samples: int, length: int) -> int:
 def bulk_lag(drive: Array, response: Array) -> int:
     """The whole samples by which the response follows the drive, with no model of the rig."""
     length = fast_length(drive.shape[1] + response.shape[1])
-    responses, energy = _whitened(response, length, 1), np.zeros(length)
-    for spectrum in _whitened(drive, length, 1):
+    responses, energy = whitened(response, length, 1), np.zeros(length)
+    for spectrum in whitened(drive, length, 1):
         energy += np.sum(irfft(responses * spectrum.conj(), length) ** 2, axis=0)
     return _signed(int(energy.argmax()), response.shape[1], length)
 
@@ -34,17 +34,22 @@ def fine_lag(expected: Array, recording: Array) -> float:
 
     Channels count by their squared correlation, so that one with a flipped sign does not spoil the answer.
     """
+    length = fast_length(expected.shape[1] + recording.shape[1])
+    cross = whitened(recording, length, 0.7) * whitened(expected, length, 0.7).conj()
+    whole = _signed(int(np.sum(irfft(cross, length) ** 2, axis=0).argmax()), recording.shape[1], length)
+    correlations = (cross @ np.exp(2j * np.pi * np.arange(cross.shape[1]) / length * whole)).real
+    return peak_near(correlations @ cross, length, whole)
+
+
+def peak_near(cross: Array, length: int, whole: int) -> float:
+    """Where the correlation with the spectrum `cross` peaks, within a sample of `whole`."""
     from scipy.optimize import minimize_scalar
 
-    length = fast_length(expected.shape[1] + recording.shape[1])
-    cross = _whitened(recording, length, 0.7) * _whitened(expected, length, 0.7).conj()
-    whole = _signed(int(np.sum(irfft(cross, length) ** 2, axis=0).argmax()), recording.shape[1], length)
-    turns = 2j * np.pi * np.arange(cross.shape[1]) / length
-    summed = (cross @ np.exp(turns * whole)).real @ cross
+    turns = 2j * np.pi * np.arange(len(cross)) / length
     best = minimize_scalar(
-        lambda lag: -(summed @ np.exp(turns * lag)).real, bounds=(whole - 1, whole + 1), options={"xatol": 1e-3}
+        lambda lag: -(cross @ np.exp(turns * (whole + lag))).real, bounds=(-1, 1), options={"xatol": 1e-3}
     )
-    return float(best.x)
+    return whole + float(best.x)
 
 
 def shifted(recording: Array, lag: float, samples: int) -> Array:
@@ -61,3 +66,10 @@ def shifted(recording: Array, lag: float, samples: int) -> Array:
             piece.shape[1],
         )
     return piece[:, margin:-margin]
+
+
+def overlap(pair: tuple[Array, Array], lag: float) -> tuple[Array, Array]:
+    """The part that two signals share, if the second follows the first by `lag` samples."""
+    first, second = pair
+    start, stop = max(0, -round(lag)), min(first.shape[1], second.shape[1] - round(lag))
+    return first[:, start:stop], shifted(second, lag + start, max(stop - start, 0))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rigdrive.signals.band import MatrixFilter
 from rigdrive.signals.fft import rfft
 from rigdrive.signals.history import Array
 from rigdrive.signals.psd import hann
@@ -54,6 +55,11 @@ class Spectra:
         return np.einsum("fii->fi", self.matrix).real[:, : self.drives]
 
     @property
+    def excited(self) -> Array:
+        """The lines on which every drive has more than its rounding. Elsewhere a ratio is noise."""
+        return (self.drive_power > 1e-7 * self.drive_power.max(axis=0)).all(axis=1)
+
+    @property
     def drive_correlation(self) -> Array:
         size = np.sqrt(np.maximum(self.drive_power, 1e-300))
         return self.matrix[:, : self.drives, : self.drives] / size[:, :, None] / size[:, None, :]
@@ -82,3 +88,14 @@ class Spectra:
                 null = np.linalg.eigh(scaled[:, chosen][:, :, chosen])[1][:, :, 0].conj()
                 ratio[:, row] = -null[:, :n] / np.where(np.abs(null[:, n:]) > 1e-9, null[:, n:], np.inf)
         return ratio * size[:, n:, None] / size[:, None, :n], coherence
+
+
+def rough_model(pair: Pair, sample_rate: float) -> MatrixFilter:
+    """H1 with many short segments: enough to tell where and how much a response should move."""
+    from scipy.interpolate import CubicSpline
+
+    segment = 2 ** int(np.clip(np.log2(max(pair[0].shape[1], 1) / (4 * len(pair[0]) + 8)), 4, 10))
+    frequency = np.fft.rfftfreq(segment, 1 / sample_rate)
+    spectra = Spectra.of([pair], segment, len(frequency))
+    matrix = spectra.h1()[0] * spectra.excited[:, None, None]
+    return MatrixFilter(CubicSpline(frequency, matrix), sample_rate, frequency[-1], segment // 2)

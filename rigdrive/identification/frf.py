@@ -96,8 +96,18 @@ class FRF:
                 f"{source}: it covers {self.frequency[0]:g} to {self.frequency[-1]:g} Hz, "
                 "less than the rig's band; identify again, or narrow `band`"
             )
+        settings = dict(self.settings)
+        for key, names, factors in (
+            ("drive_rms", profile.drive_names, per_drive),
+            ("idle", profile.response_names, per_response),
+        ):
+            if levels := settings.get(key):
+                settings[key] = {
+                    name: float(levels[name] * factor) for name, factor in zip(names, factors, strict=True)
+                }
         return replace(
             self,
+            settings=settings,
             matrix=self.matrix[:, rows][:, :, columns] * per_response[:, None] / per_drive,
             coherence=self.coherence[:, rows],
             drive_names=profile.drive_names,

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from rigdrive.errors import InputError, concerning, require_between, require_positive, warn
+from rigdrive.errors import InputError, concerning, require_between, require_positive
 from rigdrive.formats.limits import require_room_for
 from rigdrive.identification.frf import FRF
-from rigdrive.rigs.limits import checked_drive, drive_demands, load_demands, rest_levels
+from rigdrive.identification.plant import Plant
+from rigdrive.rigs import safety
 from rigdrive.rigs.profile import Profile
 from rigdrive.signals.band import HIGH_SKIRT, LOW_SKIRT, Band, band_weight, taper
 from rigdrive.signals.fft import irfft
@@ -16,15 +17,20 @@ from rigdrive.signals.history import Array, TimeHistory, channel_index
 from rigdrive.signals.psd import power_density
 from rigdrive.storage import step
 
-_HEADROOM = 0.95
+_BORDER, _EXPONENT = 2.0, 1.3
 # Shaped noise keeps at least this share of the white-pink amplitude, so that every line is excited.
 _SHAPE_FLOOR = 0.25
 
 
+def white_pink(frequency: Array, border: float = _BORDER, exponent: float = _EXPONENT) -> Array:
+    """The noise's amplitude at each frequency: 1 up to the border, and falling above it."""
+    return (border / np.maximum(frequency, border)) ** exponent
+
+
 def make_noise(
-    profile: Profile, *, seconds: float = 120.0, border: float = 2.0, exponent: float = 1.3, band: Band | None = None,
-    levels: Mapping[str, float] | None = None, scale: float = 1.0, seed: int = 0, only: str | None = None,
-    target: TimeHistory | None = None, frf: FRF | None = None,
+    profile: Profile, *, seconds: float = 120.0, border: float = _BORDER, exponent: float = _EXPONENT,
+    band: Band | None = None, levels: Mapping[str, float] | None = None, scale: float = 1.0, seed: int = 0,
+    only: str | None = None, target: TimeHistory | None = None, frf: FRF | None = None,
 ) -> TimeHistory:  # fmt: skip
     """A noise drive inside the profile's limits. Above `border` Hz, its amplitude falls as frequency ** -exponent.
 
@@ -49,7 +55,7 @@ def make_noise(
     frequency = np.fft.rfftfreq(samples, 1 / profile.sample_rate)
     # The iteration also works on the band's skirts, so they are excited in full.
     excited = band_weight(frequency, (LOW_SKIRT * band[0], (1 + HIGH_SKIRT) / 2 * band[1]))
-    shapes = np.tile(excited * (border / np.maximum(frequency, border)) ** exponent, (len(profile.drive), 1))
+    shapes = np.tile(excited * white_pink(frequency, border, exponent), (len(profile.drive), 1))
     rms = np.array([channel.noise_rms for channel in profile.drive])
     if target is not None and frf is not None:
         shapes, rms = _shaped(shapes, frequency, rms, target, frf, profile)
@@ -60,21 +66,24 @@ def make_noise(
         if only is not None:
             rms *= np.arange(len(rms)) == channel_index(profile.drive_names, only)
     data = _uncorrelated(shapes, samples, round(min(max(1, 1 / band[0]) * profile.sample_rate, samples / 8)), seed)
-    data = _within_limits(data * (scale * rms / data.std(axis=1))[:, None], profile, frf)
+    data *= (scale * rms / data.std(axis=1))[:, None]
+    frf = frf and frf.for_rig(profile)
+    noise = safety.fitted_noise(
+        data, frf.filter() if frf else None, profile, frf.settings.get("idle", {}) if frf else {}
+    )
     settings = {
         "seconds": seconds,
         "border": border,
         "exponent": exponent,
         "band": band,
-        "rms": data.std(axis=1),
+        "rms": noise.data.std(axis=1),
         "seed": seed,
     }
     provenance = (
         *(target.provenance if target else ()),
         step("noise", rig=profile.name, shaped=target is not None, **settings),
     )
-    noise = TimeHistory(data + rest_levels(profile), profile.sample_rate, profile.drive_names, profile.drive_units)
-    return replace(checked_drive(noise, profile), provenance=provenance)
+    return replace(noise, provenance=(*provenance, *noise.provenance))
 
 
 def _uncorrelated(shapes: Array, samples: int, fade: int, seed: int) -> Array:
@@ -89,8 +98,6 @@ def _uncorrelated(shapes: Array, samples: int, fade: int, seed: int) -> Array:
 def _shaped(
     shapes: Array, frequency: Array, rms: Array, target: TimeHistory, frf: FRF, profile: Profile
 ) -> tuple[Array, Array]:
-    from rigdrive.identification.plant import Plant
-
     plant = Plant(profile, frf, target)
     needed = plant.inverse(plant.target)
     lines, density = power_density(needed, profile.sample_rate, round(2 * profile.sample_rate / profile.band[0]))
@@ -99,22 +106,3 @@ def _shaped(
         rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300) for rows in (shapes, wanted)
     )
     return np.maximum(wanted, _SHAPE_FLOOR * plain), np.maximum(needed.std(axis=1), _SHAPE_FLOOR * rms)
-
-
-def _within_limits(data: Array, profile: Profile, frf: FRF | None) -> Array:
-    usage, causes = np.zeros(len(data)), [""] * len(data)
-    for demand in drive_demands(data + rest_levels(profile), profile):
-        if (peak := demand.usage.max()) > usage[demand.row]:
-            usage[demand.row], causes[demand.row] = peak, demand.quantity
-    factors = _HEADROOM / np.maximum(usage, _HEADROOM)
-    if frf is not None:
-        loads = frf.for_rig(profile).filter()(data * factors[:, None])
-        if (peak := max((demand.usage.max() for demand in load_demands(loads, profile)), default=0)) > _HEADROOM:
-            factors, causes = factors * _HEADROOM / peak, ["load"] * len(data)
-    for channel, factor, cause, rms in zip(profile.drive, factors, causes, data.std(axis=1), strict=True):
-        if factor < 1 and rms:
-            warn(
-                f"the noise of '{channel.name}' is lowered from {rms:.4g} to {rms * factor:.4g} {channel.unit} "
-                f"RMS to keep the {cause} limit"
-            )
-    return data * factors[:, None]

@@ -7,12 +7,15 @@ import numpy as np
 
 from rigdrive import progress
 from rigdrive.errors import InputError, concerning, quoted, require_between, require_choice, warn
-from rigdrive.identification.alignment import bulk_lag, fine_lag, shifted
+from rigdrive.identification.advice import unrelated_responses
+from rigdrive.identification.alignment import bulk_lag, fine_lag, overlap
 from rigdrive.identification.estimators import ESTIMATORS, Pair, Spectra
 from rigdrive.identification.frf import FRF
+from rigdrive.identification.recordings import prepared
+from rigdrive.rigs import safety
+from rigdrive.rigs.faults import Fault
 from rigdrive.rigs.profile import Profile
 from rigdrive.signals.band import Band, in_band
-from rigdrive.signals.health import clipped_channels
 from rigdrive.signals.history import Array, TimeHistory, joint_provenance, require_rate
 from rigdrive.signals.psd import power_density
 from rigdrive.storage import step
@@ -27,28 +30,59 @@ _FRAME = 1024
 
 def identify(
     pairs: Recorded, profile: Profile | None = None, *, estimator: str = "h1", segment: int | None = None,
-    band: Band | None = None, periodic: bool = False, checks: Recorded = (),
+    band: Band | None = None, periodic: bool = False, checks: Recorded = (), accept: bool = False,
 ) -> FRF:  # fmt: skip
-    """Estimate the FRF from (drive, response) pairs, in which all actuators or one at a time may move.
+    """Estimate a rig's FRF from drives and their recordings.
 
-    Without a `segment` length, the one is taken that best predicts data held out of the fit; that error is kept in
-    `settings["prediction_error"]`. Pairs in `checks` are only predicted. With `periodic`, each record holds whole
-    periods of `segment` samples in the steady state, or is one such period.
+    Parameters
+    ----------
+    pairs : sequence of (TimeHistory, TimeHistory)
+        Drives with their recordings. All actuators may move, or one at a time. A recording may start early, run
+        long, and have offsets, another rate and its own clock.
+    profile : Profile, optional
+        The rig, which gives the channels, the band and the load limits.
+    estimator : {"h1", "h2", "hv"}
+    segment : int, optional
+        Samples in a segment. By default the length is taken that best predicts data held out of the fit.
+    band : (float, float), optional
+        In Hz. By default the rig's, or else where the drives have power.
+    periodic : bool
+        Each record holds whole periods of `segment` samples in the steady state, or is one such period.
+    checks : sequence of (TimeHistory, TimeHistory)
+        Pairs that are only predicted.
+    accept : bool
+        Take a recording in which the rig seems to stop or a channel seems dead.
+
+    Returns
+    -------
+    FRF
+        Its ``settings["prediction_error"]`` is each response's relative error on data that the fit has not seen.
+
+    Raises
+    ------
+    LimitError
+        If a recording shows a load beyond the profile's `max_load`.
     """
     require_choice("the estimator", estimator, ESTIMATORS)
     require_between("--segment", segment, _SHORTEST_SEGMENT)
     if not pairs:
         raise InputError("give at least one --drive with its --response")
+    remedy = "Lower the noise with --scale, and identify from a new play"
+    loads = [safety.require_no_overload(response, profile, remedy) for _, response in (*pairs, *checks) if profile]
     blank = _labels(pairs[0], profile)
     if estimator == "h2" and len(blank.response_names) < len(blank.drive_names):
         raise InputError("H2 needs at least as many responses as drives; use --estimator h1 or hv")
-    raw = [_arrays(pair, blank) for pair in pairs]
-    _require_live(raw, pairs, blank)
-    band = band or (profile.band if profile else _excited_band(raw, blank.sample_rate))
+    pairs, checks = ([_matched(pair, blank) for pair in given] for given in (pairs, checks))
+    _require_live(pairs, blank)
+    band = band or (profile.band if profile else _excited_band([drive.data for drive, _ in pairs], blank.sample_rate))
     if not 0 < band[0] < band[1] <= blank.sample_rate / 2:
         raise InputError(f"--band must rise from above 0 to at most half the sample rate, {blank.sample_rate / 2:g} Hz")
     with progress.task("Identifying"):
-        aligned, delay, lags = (raw, 0, [0.0] * len(raw)) if periodic else _aligned(raw, pairs, blank, band)
+        records = [prepared(drive, response, band, periodic) for drive, response in (*pairs, *checks)]
+        for record, (_, response) in zip(records, (*pairs, *checks), strict=True):
+            safety.Waiver(accept).judge(record.faults, response.source)
+        raw, unseen = ([record.pair for record in part] for part in (records[: len(pairs)], records[len(pairs) :]))
+        aligned, delay, lags = (raw, 0, [0.0] * len(raw)) if periodic else _aligned(raw, blank, band)
         with concerning(", ".join(dict.fromkeys(drive.source for drive, _ in pairs if drive.source))):
             segments = _candidates(aligned, blank, band, segment, delay, periodic)
             _require_independent(aligned, blank, band, segments[0], periodic)
@@ -64,12 +98,9 @@ def identify(
         frf = _estimated(aligned, blank, chosen, estimator, periodic)
         error, basis = errors.get(chosen), "held out"
         if checks:
-            error, basis = (
-                _prediction_error(
-                    frf, [_against(frf, _arrays(pair, blank), periodic) for pair in checks], band, periodic
-                ),
-                "other files",
-            )
+            unseen = [_against(frf, pair, periodic) for pair in unseen]
+            error, basis = _prediction_error(frf, unseen, band, periodic), "other files"
+    drive_rms = np.max([drive.std(axis=1) for drive, _ in raw], axis=0)
     settings = {
         "estimator": estimator,
         "segment": chosen,
@@ -77,6 +108,9 @@ def identify(
         "periodic": periodic,
         "averages": frf.settings["averages"],
         "lags": [lag / blank.sample_rate for lag in lags],
+        "drifts": [record.drift for record in records[: len(pairs)]],
+        "drive_rms": dict(zip(blank.drive_names, drive_rms.tolist(), strict=True)),
+        "idle": dict(loads[len(pairs) - 1].idle) if loads else {},
         "prediction_data": basis,
         "prediction_error": None if error is None else dict(zip(blank.response_names, error.tolist(), strict=True)),
     }
@@ -88,7 +122,7 @@ def identify(
         settings=settings,
         provenance=(*inputs, step("identify", estimator=estimator, segment=chosen, band=band)),
     )
-    _require_related(frf, pairs)
+    _require_related(frf, pairs, profile, accept)
     return frf
 
 
@@ -103,36 +137,20 @@ def _labels(pair: tuple[TimeHistory, TimeHistory], profile: Profile | None) -> F
     return FRF(np.arange(4.0), np.zeros(shape, complex), np.zeros(shape[:2]), drive.sample_rate, *labels)
 
 
-def _arrays(pair: tuple[TimeHistory, TimeHistory], blank: FRF) -> Pair:
+def _matched(pair: tuple[TimeHistory, TimeHistory], blank: FRF) -> tuple[TimeHistory, TimeHistory]:
     drive, response = pair
     require_rate(drive, blank.sample_rate, "the first drive")
-    require_rate(response, blank.sample_rate, "its drive")
-    drive, response = (
-        drive.matched(blank.drive_names, blank.drive_units),
-        response.matched(blank.response_names, blank.response_units),
-    )
-    if response.samples < 0.5 * drive.samples:
-        raise InputError(
-            f"{response.source or 'a response'}: it lasts {response.duration:g} s and its drive "
-            f"{drive.duration:g} s; record the whole play"
-        )
-    for name in clipped_channels(response):
-        warn(
-            f"{response.source or 'a response'}: channel '{name}' is clipped, which lowers its FRF; "
-            "widen the recorder's range"
-        )
-    return drive.data - drive.data.mean(axis=1, keepdims=True), response.data - response.data.mean(
-        axis=1, keepdims=True
-    )
+    drive = drive.matched(blank.drive_names, blank.drive_units)
+    return drive, response.matched(blank.response_names, blank.response_units)
 
 
-def _require_live(raw: Sequence[Pair], pairs: Recorded, blank: FRF) -> None:
+def _require_live(pairs: Recorded, blank: FRF) -> None:
     sides = (
         ("drive", blank.drive_names, "play noise on every actuator"),
         ("response", blank.response_names, "check the sensor and its cable"),
     )
     for side, (kind, names, remedy) in enumerate(sides):
-        moves = np.any([np.ptp(pair[side], axis=1) > 0 for pair in raw], axis=0)
+        moves = np.any([np.ptp(pair[side].data, axis=1) > 0 for pair in pairs], axis=0)
         if not moves.all():
             with concerning(", ".join(pair[side].source for pair in pairs if pair[side].source)):
                 raise InputError(
@@ -141,10 +159,10 @@ def _require_live(raw: Sequence[Pair], pairs: Recorded, blank: FRF) -> None:
                 )
 
 
-def _excited_band(raw: Sequence[Pair], sample_rate: float) -> Band:
+def _excited_band(drives: Sequence[Array], sample_rate: float) -> Band:
     """Where the drives are within 50 dB of their strongest line, less the outermost lines."""
-    segment = min(4096, *(max(drive.shape[1] // 2, 1) for drive, _ in raw))
-    spectra = [power_density(drive, sample_rate, segment) for drive, _ in raw]
+    segment = min(4096, *(max(drive.shape[1] // 2, 1) for drive in drives))
+    spectra = [power_density(drive, sample_rate, segment) for drive in drives]
     density = np.sum([density for _, density in spectra], axis=0)
     lines = spectra[0][0][(density > 1e-5 * density.max(axis=1, keepdims=True)).all(axis=0)]
     if len(lines) < 8:
@@ -152,17 +170,11 @@ def _excited_band(raw: Sequence[Pair], sample_rate: float) -> Band:
     return float(max(lines[2], 2 * lines[0])), float(0.9 * lines[-1])
 
 
-def _overlap(pair: Pair, lag: float) -> Pair:
-    drive, response = pair
-    start, stop = max(0, -round(lag)), min(drive.shape[1], response.shape[1] - round(lag))
-    return drive[:, start:stop], shifted(response, lag + start, max(stop - start, 0))
-
-
 def _against(frf: FRF, pair: Pair, periodic: bool) -> Pair:
-    return pair if periodic else _overlap(pair, fine_lag(frf.filter()(pair[0]), pair[1]))
+    return pair if periodic else overlap(pair, fine_lag(frf.filter()(pair[0]), pair[1]))
 
 
-def _aligned(raw: Sequence[Pair], pairs: Recorded, blank: FRF, band: Band) -> tuple[list[Pair], int, list[float]]:
+def _aligned(raw: Sequence[Pair], blank: FRF, band: Band) -> tuple[list[Pair], int, list[float]]:
     """Pairs without their lag, the delay in samples that belongs to the rig, and each recording's own lag."""
     lags: list[float] = [bulk_lag(*pair) for pair in raw]
     longest = _LONGEST_RIG_DELAY_SECONDS * blank.sample_rate
@@ -171,10 +183,10 @@ def _aligned(raw: Sequence[Pair], pairs: Recorded, blank: FRF, band: Band) -> tu
         len(raw) == 1 and abs(lags[0]) <= longest
     ):
         delay = int(np.median(lags))
-        return [_overlap(pair, delay) for pair in raw], delay, [0.0] * len(raw)
+        return [overlap(pair, delay) for pair in raw], delay, [0.0] * len(raw)
     complete = [n for n, (drive, _) in enumerate(raw) if drive.any(axis=1).all()]
     if len(raw) > 1 and complete:
-        first = _overlap(raw[complete[0]], lags[complete[0]])
+        first = overlap(raw[complete[0]], lags[complete[0]])
         guide = _estimated(
             [first], blank, _candidates([first], blank, band, None, 0, False)[-1] // 2, "h1", False
         ).filter()
@@ -184,7 +196,7 @@ def _aligned(raw: Sequence[Pair], pairs: Recorded, blank: FRF, band: Band) -> tu
             "the recordings are not triggered and each moves other actuators, "
             "so the delays between actuators are only estimated; add one run with all actuators"
         )
-    return [_overlap(pair, lag) for pair, lag in zip(raw, lags, strict=True)], 0, lags
+    return [overlap(pair, lag) for pair, lag in zip(raw, lags, strict=True)], 0, lags
 
 
 def _candidates(
@@ -252,9 +264,7 @@ def _estimated(pairs: Sequence[Pair], blank: FRF, segment: int, estimator: str, 
     frequency = np.fft.rfftfreq(segment, 1 / blank.sample_rate)
     spectra = Spectra.of(pairs, segment, len(frequency), periodic)
     matrix, coherence = spectra.estimate(estimator)
-    # Where a drive has nothing but its rounding, the ratio is noise.
-    excited = (spectra.drive_power > 1e-7 * spectra.drive_power.max(axis=0)).all(axis=1)
-    matrix[~excited], coherence[~excited] = 0, 0
+    matrix[~spectra.excited], coherence[~spectra.excited] = 0, 0
     matrix[0], coherence[0] = matrix[1].real, coherence[1]
     return replace(
         blank, frequency=frequency, matrix=matrix, coherence=coherence, settings={"averages": spectra.averages}
@@ -273,18 +283,16 @@ def _prediction_error(frf: FRF, pairs: Sequence[Pair], band: Band, periodic: boo
     return np.sqrt(squares[0] / np.maximum(squares[1], 1e-300))
 
 
-def _require_related(frf: FRF, pairs: Recorded) -> None:
-    """Unrelated signals still show a coherence of about drives / averages."""
-    chance = min(len(frf.drive_names) / frf.settings["averages"], 0.9)
-    coherence = np.quantile(frf.coherence[frf.lines_in(frf.settings["band"])], 0.75, axis=0)
-    unrelated = coherence < chance + 0.25 * (1 - chance)
+def _require_related(frf: FRF, pairs: Recorded, profile: Profile | None, accept: bool) -> None:
+    """An FRF with a dead channel under control would make the iteration drive it without bounds."""
+    unrelated = unrelated_responses(frf)
     files = ", ".join(response.source for _, response in pairs if response.source) or "the response"
-    if unrelated.all():
+    if len(unrelated) == len(frf.response_names):
         raise InputError(
-            f"{files}: no channel follows the drive; check that each response belongs to the drive given with it"
+            f"{files}: no channel follows the drive, as if the rig stood still or every sensor were dead; "
+            "check that each response belongs to the drive given with it"
         )
-    if unrelated.any():
-        warn(
-            f"{files}: channel(s) {quoted(np.array(frf.response_names)[unrelated])} hardly follow the drives; "
-            "check their sensors"
-        )
+    controlled = {channel.name for channel in profile.response if channel.is_controlled} if profile else set()
+    text = "hardly follows the drives, as if dead; check its sensor and cable"
+    faults = [Fault("dead", name, f"channel '{name}' {text}", name in controlled) for name in unrelated]
+    safety.Waiver(accept).judge(faults, files)

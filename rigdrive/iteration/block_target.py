@@ -8,7 +8,8 @@ import numpy as np
 
 from rigdrive.errors import InputError, LimitError, concerning, require_between, require_positive, warn
 from rigdrive.identification.frf import FRF
-from rigdrive.rigs.limits import load_demands, prepare_drive
+from rigdrive.rigs import safety
+from rigdrive.rigs.limits import MOTIONS, load_extremes
 from rigdrive.rigs.profile import Profile
 from rigdrive.signals.history import Array, TimeHistory, channel_index, sealed
 from rigdrive.signals.units import conversion_factor
@@ -17,7 +18,6 @@ from rigdrive.spectra.sequence import sine_blocks
 from rigdrive.storage import step
 
 _USUAL_RATE, _USUAL_FREQUENCY = 409.6, 5.0
-_DRIVE_HEADROOM, _PREDICTED_HEADROOM = 0.97, 0.85
 
 
 def block_history(
@@ -69,12 +69,11 @@ def block_history(
     data[row] = values
     history = TimeHistory(sealed(data), rate, names, units, provenance=provenance)
     if is_drive:
-        return prepare_drive(history, profile)
-    for demand in load_demands(data - data.mean(axis=1, keepdims=True), profile):
-        if demand.usage.max() > 1:
-            raise LimitError(
-                f"with its preload, the program passes the max_load of '{demand.name}'; lower it with --cap"
-            )
+        return safety.prepare_drive(history, profile)
+    if passed := safety.beyond_limits(load_extremes(data - data.mean(axis=1, keepdims=True), profile), profile, {}):
+        raise LimitError(
+            f"with its preload, the program passes the max_load of '{passed[0].name}'; lower it with --cap"
+        )
     return history
 
 
@@ -85,22 +84,24 @@ def _allowed_frequency(
     frequencies = np.geomspace(wanted, 1e-3 if is_drive else profile.band[0], 400)
     strokes: Array = np.zeros((len(frequencies), len(profile.drive)))
     if is_drive:
-        strokes[:, row] = 1 / _DRIVE_HEADROOM
+        strokes[:, row] = 1
     elif frf:
         controlled = np.array([channel.is_controlled or n == row for n, channel in enumerate(profile.response)])
         matrix = frf.for_rig(profile).at(frequencies)[:, controlled]
         scales = np.linalg.norm(matrix, axis=(0, 2))[:, None].clip(1e-300)
-        strokes = (
-            np.abs((np.linalg.pinv(matrix / scales) / scales.T)[:, :, controlled[:row].sum()]) / _PREDICTED_HEADROOM
-        )
+        strokes = np.abs((np.linalg.pinv(matrix / scales) / scales.T)[:, :, controlled[:row].sum()])
     else:
         warn(
             "without --frf, the actuator velocity that this load needs is unknown; "
             "the iteration will ease what is too fast"
         )
-    omega = 2 * np.pi * frequencies[:, None]
-    limits = np.array([(c.max_velocity, c.max_acceleration or np.inf) for c in profile.drive]).T
-    usage = np.maximum(strokes * omega / limits[0], strokes * omega**2 / limits[1]).max(axis=1)
+    usage = np.zeros(len(frequencies))
+    for quantity, headroom in safety.BLOCK_HEADROOM.items():
+        share = headroom if is_drive else safety.PREDICTED_BLOCK_HEADROOM
+        per_stroke = (2 * np.pi * frequencies) ** MOTIONS.index(quantity)
+        for ceiling in safety.ceilings(profile, {}, share, 1.0):
+            if ceiling.quantity == quantity:
+                usage = np.maximum(usage, strokes[:, ceiling.row] * per_stroke / ceiling.room)
 
     def allowed(amplitude: float) -> float:
         if not (possible := amplitude * usage <= 1).any():

@@ -1,26 +1,54 @@
 """The iteration folder. `iteration.json` is the one commit point: what it does not name does not count yet."""
 
+import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
-from rigdrive.errors import InputError
+from pydantic import TypeAdapter, ValidationError
+
+from rigdrive.errors import InputError, warn
 from rigdrive.formats import hdf5
-from rigdrive.signals.history import Array, TimeHistory
-from rigdrive.storage import PARTIAL_PREFIX, PathLike, atomic_path, read_json, write_json
+from rigdrive.formats.files import read, write
+from rigdrive.identification.frf_files import read_frf
+from rigdrive.identification.plant import Plant
+from rigdrive.iteration.state import Drive, Origin, Play, State
+from rigdrive.iteration.transitions import AnyDrive, under_limits
+from rigdrive.rigs.limits import Extreme, load_extremes, motion_extremes, rest_levels
+from rigdrive.rigs.profile import Profile, file_of, load_profile, profile_text, shipped_folder
+from rigdrive.signals.history import Array, TimeHistory, sealed
+from rigdrive.storage import (
+    LOCK,
+    PARTIAL_PREFIX,
+    PathLike,
+    atomic_path,
+    file_hash,
+    read_json,
+    require_file,
+    set_aside,
+    step,
+    write_bytes,
+    write_json,
+)
 from rigdrive.version import __version__
 
 FORMAT, VERSION = "rigdrive iteration", 1
-STATE, PROFILE, TARGET, FRF_FILE, LOCK = "iteration.json", "profile.toml", "target.h5", "frf.h5", ".lock"
-STARTING = ".starting"
+STATE, PROFILE, TARGET, FRF_FILE, STARTING = "iteration.json", "profile.toml", "target.h5", "frf.h5", ".starting"
 _EXTENSIONS = {"drive": ".drv", "predicted": ".h5", "response": ".h5", "errors": ".csv"}
+_OPERATIONS = {"predicted": "predict", "response": "align"}
+_WITHDRAWN = "withdrawn"
+_STORED_STATE = TypeAdapter(State)
 
 
 class Folder:
+    """Reads and writes the files. `load` makes `profile` and `plant` those in force."""
+
+    profile: Profile
+
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
+        self._plant: Plant | None = None
+        self._older_extremes: dict[tuple[str, str], tuple[Extreme, ...]] = {}
 
     def file(self, kind: str, number: int, extension: str = "") -> Path:
         return self.path / f"{kind}_{number:03d}{extension or _EXTENSIONS[kind]}"
@@ -29,40 +57,17 @@ class Folder:
     def exists(self) -> bool:
         return (self.path / STATE).is_file()
 
-    def state(self) -> dict[str, Any]:
-        if not self.exists:
-            raise InputError(f"{self.path}: this is no iteration folder; begin with `rigdrive iterate start`")
-        state = read_json(self.path / STATE, FORMAT, VERSION)
-        if not all(
-            isinstance(state.get(key), kind)
-            for key, kind in (("settings", dict), ("plays", list), ("rig", dict), ("drives_written", int))
-        ):
-            raise InputError(f"{self.path / STATE}: it is incomplete; restore it from a copy")
-        return state
-
-    def commit(self, state: dict[str, Any]) -> None:
-        write_json(
-            self.path / STATE,
-            {**state, "format": FORMAT, "format_version": VERSION, "rigdrive": __version__},
-            force=True,
-        )
-
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """The operating system holds the lock, so a killed process leaves none behind."""
-        from filelock import FileLock, Timeout
-
-        try:
-            lock = FileLock(self.path / LOCK).acquire(timeout=0)
-        except Timeout:
+    def require_unused(self) -> None:
+        """What a killed start left may be replaced; anything else is somebody's work."""
+        if self.exists:
             raise InputError(
-                f"{self.path}: another rigdrive process is working in this folder; wait for it, or end it"
-            ) from None
-        with lock:
-            for leftover in self.path.glob(f"{PARTIAL_PREFIX}*"):
-                with suppress(OSError):
-                    leftover.unlink()
-            yield
+                f"{self.path}: it holds an iteration already; carry on with `iterate step` or `iterate run`, "
+                "or name a new folder"
+            )
+        found = {entry.name for entry in self.path.glob("*") if not entry.name.startswith(PARTIAL_PREFIX)} - {LOCK}
+        ours = {PROFILE, TARGET, FRF_FILE, STARTING, self.file("drive", 1).name, self.file("predicted", 1).name}
+        if self.path.is_file() or (found and not (STARTING in found and found <= ours)):
+            raise InputError(f"{self.path}: it holds other files; name a new or an empty folder")
 
     def require_room(self, size: int) -> None:
         if shutil.disk_usage(self.path).free < size:
@@ -71,17 +76,125 @@ class Folder:
                 "Nothing was played"
             )
 
-    def copy_in(self, source: Path, destination: Path) -> None:
-        if not destination.exists() or not source.samefile(destination):
-            with atomic_path(destination, force=True) as scratch:
-                shutil.copyfile(source, scratch)
+    # The state
 
-    def set_aside(self, path: Path, label: str) -> Path:
-        """Rename a file so that it is kept, but no longer used or played by mistake."""
-        names = (path.with_name(f"{label}{'' if n == 1 else n}-{path.name}") for n in range(1, 10_000))
-        return path.replace(next(name for name in names if not name.exists()))
+    def load(self) -> State:
+        """The state as it is on the disk now, judged by the profile that is there now."""
+        if not self.exists:
+            raise InputError(f"{self.path}: this is no iteration folder; begin with `rigdrive iterate start`")
+        try:
+            state = _STORED_STATE.validate_python(read_json(self.path / STATE, FORMAT, VERSION))
+        except ValidationError as error:
+            key = ", ".join(map(str, error.errors()[0]["loc"]))
+            raise InputError(f"{self.path / STATE}: it is incomplete, at {key}; restore it from a copy") from error
+        self.profile = load_profile(require_file(self.path / PROFILE), home=self._home(state.rig))
+        plays = tuple(map(self._with_extremes, state.plays))
+        state = replace(state, plays=plays, next=state.next and self._with_extremes(state.next))
+        return under_limits(state, self.profile)
 
-    def put(self, kind: str, number: int, history: TimeHistory) -> None:
+    def _with_extremes(self, drive: AnyDrive) -> AnyDrive:
+        """The first release stored only peaks against the limits of the day, so the extremes come from the files."""
+        if drive.extremes:
+            return drive
+        key = (drive.file, "response" if isinstance(drive, Play) else "predicted")
+        if key not in self._older_extremes:
+            motion = motion_extremes(self.drive_change(drive), self.profile)
+            self._older_extremes[key] = motion + load_extremes(self.get(key[1], drive.number), self.profile)
+        return replace(drive, extremes=self._older_extremes[key])
+
+    def commit(self, state: State) -> State:
+        state = under_limits(state, self.profile)
+        labels = {"format": FORMAT, "format_version": VERSION, "rigdrive": __version__}
+        write_json(self.path / STATE, asdict(state) | labels, force=True)
+        self.withdraw_strays(state)
+        return state
+
+    def withdraw_strays(self, state: State) -> None:
+        """Rename each drive that was neither played nor is waiting, so that nobody loads it by mistake."""
+        wanted = {drive.number for drive in (*state.plays, state.next) if drive}
+        for number in set(range(1, state.drives_written + 1)) - wanted:
+            path = self.file("drive", number)
+            try:
+                if path.exists():
+                    set_aside(path, _WITHDRAWN)
+            except OSError as error:
+                warn(
+                    f"{path} is withdrawn and must not be played, but it could not be renamed "
+                    f"({error.strerror or error}); unload it from the controller, and close it in other programs"
+                )
+
+    # The profile
+
+    @property
+    def plant(self) -> Plant:
+        if self._plant is None or self._plant.profile != self.profile:
+            self._plant = Plant(self.profile, read_frf(self.path / FRF_FILE), read(self.path / TARGET))
+        return self._plant
+
+    def put_profile(self, profile: Profile, plant: Plant | None = None) -> None:
+        write_bytes(self.path / PROFILE, profile_text(profile), force=True)
+        self.profile, self._plant = profile, plant
+
+    def origin_of(self, profile: Profile) -> Origin:
+        file = file_of(profile)
+        name, sha256 = (file.name, file_hash(file)) if file else ("", "")
+        if file and file.parent == shipped_folder():
+            return Origin(name, sha256, True, ".", ".")
+        try:
+            relative = Path(os.path.relpath(profile.home, self.path.absolute())).as_posix()
+        except ValueError:  # Windows has no relative path to another drive
+            relative = "."
+        return Origin(name, sha256, False, str(profile.home), relative)
+
+    def _home(self, origin: Origin) -> Path:
+        """The folder may have moved, alone or together with the profile's own."""
+        homes = [self.path / origin.relative_home, Path(origin.home)]
+        return next((home for home in homes if (home / origin.file).exists()), self.path)
+
+    def warn_of_changed_origin(self, origin: Origin) -> None:
+        file = self.profile.home / origin.file
+        is_elsewhere = not origin.shipped and file.is_file() and not file.samefile(self.path / PROFILE)
+        if is_elsewhere and file_hash(file) != origin.sha256:
+            warn(f"{file} has changed, but the iteration uses its own copy; take the change over with --rig")
+
+    # Drives and responses
+
+    def _drive_path(self, drive: Drive) -> Path:
+        withdrawn = self.path / f"{_WITHDRAWN}-{drive.file}"
+        return withdrawn if withdrawn.exists() and not (self.path / drive.file).exists() else self.path / drive.file
+
+    def drive(self, drive: Drive) -> TimeHistory:
+        history = read(self._drive_path(drive))
+        if history.provenance[-1]["sha256"] != drive.drive_sha256:
+            raise InputError(f"{history.source}: it has changed since rigdrive wrote it; restore it from a copy")
+        return history
+
+    def drive_change(self, drive: Drive) -> Array:
+        return self.drive(drive).data - rest_levels(self.profile)
+
+    def reinstate(self, drive: Drive) -> None:
+        """Give a withdrawn drive its name back, as it has a play after all."""
+        self._drive_path(drive).replace(self.path / drive.file)
+
+    def keep_recording(self, number: int, recording: TimeHistory, original: Path | None) -> Path:
+        kept = self.file("recording", number, (original.suffix.lower() or ".dat") if original else ".h5")
+        if original is None:
+            write(recording, kept, force=True)
+        elif not (kept.exists() and original.samefile(kept)):
+            with atomic_path(kept, force=True) as scratch:
+                shutil.copyfile(original, scratch)
+        return kept
+
+    def recordings_of(self, drive: Drive | None, label: str = "") -> list[Path]:
+        """The drive's recordings that lie here, or those that were set aside with this `label`, newest first."""
+        found = self.path.glob(f"{label and f'{label}*-'}recording_{drive.number:03d}.*") if drive else ()
+        return sorted(found, key=lambda path: -path.stat().st_mtime_ns)
+
+    def put(self, kind: str, number: int, responses: Array) -> None:
+        profile, made = self.profile, step(_OPERATIONS[kind], drive=number)
+        history = TimeHistory(
+            sealed(responses), profile.sample_rate, profile.response_names, profile.response_units, provenance=(made,)
+        )
         with atomic_path(self.file(kind, number), force=True) as scratch:
             hdf5.write_history(history, scratch)
 

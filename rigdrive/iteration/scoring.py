@@ -1,11 +1,16 @@
-"""The error table of one play."""
+"""How close a play came to its target, and where it or its drive falls short."""
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import asdict
 
 import numpy as np
 
 from rigdrive.fatigue.projection import channel_damage, ratio
 from rigdrive.identification.plant import Plant
+from rigdrive.iteration.laws.plays import Played
+from rigdrive.iteration.state import ChannelScore, Stretch
+from rigdrive.rigs import safety
+from rigdrive.rigs.limits import Extreme, Levels, peaks_of
 from rigdrive.signals.health import runs_of
 from rigdrive.signals.history import Array
 from rigdrive.tables import CHANNEL, Column, Table, percent, records
@@ -14,7 +19,7 @@ _SHORTFALL_SECONDS = 0.5
 _MOST_SHORTFALLS = 20
 
 
-def score(plant: Plant, response: Array, slope: float) -> list[dict[str, Any]]:
+def score(plant: Plant, response: Array, slope: float) -> tuple[ChannelScore, ...]:
     """One row for each channel, over the target's span with the means removed.
 
     The RMS error is that inside the band; all ratios compare the unfiltered signals, so they show what the band leaves
@@ -25,7 +30,7 @@ def score(plant: Plant, response: Array, slope: float) -> list[dict[str, Any]]:
     )
     inside = plant.in_band(response - plant.target)[:, plant.span]
     rms = ratio(came.std(axis=1), wanted.std(axis=1))
-    return records(
+    rows = records(
         name=plant.profile.response_names,
         unit=plant.profile.response_units,
         controlled=plant.judged,
@@ -37,13 +42,10 @@ def score(plant: Plant, response: Array, slope: float) -> list[dict[str, Any]]:
         rms_ratio=rms,
         variance_ratio=rms**2,
     )
+    return tuple(ChannelScore(**row) for row in rows)
 
 
-def worst_error(rows: list[dict[str, Any]]) -> float:
-    return float(max(row["rms_error"] for row in rows if row["controlled"]))
-
-
-def error_table(rows: list[dict[str, Any]], title: str) -> Table:
+def error_table(scores: Sequence[ChannelScore], title: str) -> Table:
     titles = {
         "rms_error": "RMS error",
         "out_of_band_error": "Outside band",
@@ -53,19 +55,12 @@ def error_table(rows: list[dict[str, Any]], title: str) -> Table:
         "rms_ratio": "RMS ratio",
         "variance_ratio": "Variance ratio",
     }
-    controlled = [Column("controlled", "Controlled")] * (not all(row["controlled"] for row in rows))
-    return Table(
-        title,
-        [
-            CHANNEL,
-            *controlled,
-            *(percent(key, text, ".2f" if "error" in key else ".1f") for key, text in titles.items()),
-        ],
-        rows,
-    )
+    columns = [CHANNEL] if all(item.controlled for item in scores) else [CHANNEL, Column("controlled", "Controlled")]
+    columns += [percent(key, text, ".2f" if "error" in key else ".1f") for key, text in titles.items()]
+    return Table(title, columns, [asdict(item) for item in scores])
 
 
-def stubborn_stretches(plant: Plant, response: Array, earlier: Array) -> list[dict[str, Any]]:
+def stubborn_stretches(plant: Plant, response: Array, earlier: Array) -> tuple[Stretch, ...]:
     """Where a large error has stayed since an `earlier` play: the rig does not follow there, whatever the drive."""
     from scipy.ndimage import maximum_filter1d
 
@@ -76,17 +71,25 @@ def stubborn_stretches(plant: Plant, response: Array, earlier: Array) -> list[di
     )
     for row in np.flatnonzero(plant.judged):
         stays = (now[row] > 0.1 * np.abs(plant.target[row]).max()) & (now[row] > 0.7 * before[row])
-        stretches += [
-            (
-                -now[row, start:stop].max() / plant.scales[row],
-                {
-                    "name": plant.profile.response_names[row],
-                    "cause": "the rig does not follow",
-                    "start": start / plant.rate,
-                    "end": stop / plant.rate,
-                },
-            )
-            for start, stop in runs_of(stays).tolist()
-        ]
-    worst = sorted(stretches, key=lambda item: item[0])[:_MOST_SHORTFALLS]
-    return sorted((stretch for _, stretch in worst), key=lambda stretch: stretch["start"])
+        for start, stop in runs_of(stays).tolist():
+            name, size = plant.profile.response_names[row], now[row, start:stop].max() / plant.scales[row]
+            stretches.append((size, Stretch(name, "the rig does not follow", start / plant.rate, stop / plant.rate)))
+    worst = sorted(stretches, key=lambda item: -item[0])[:_MOST_SHORTFALLS]
+    return tuple(sorted((stretch for _, stretch in worst), key=lambda stretch: stretch.start))
+
+
+def held_back(plant: Plant, step: Played, extremes: Sequence[Extreme], idle: Levels) -> tuple[Stretch, ...]:
+    """The stretches in which the drive or its predicted load rides on a limit, in the target's time."""
+    from scipy.ndimage import maximum_filter1d
+
+    near: dict[tuple[str, str], Array] = {}
+    for ceiling in safety.ceilings(plant.profile, idle, safety.HELD_BACK, safety.HELD_BACK):
+        if any(peak.usage > 1 for peak in peaks_of(extremes, [ceiling])):
+            key = (ceiling.name, ceiling.quantity)
+            near[key] = (ceiling.usage_by_sample(step.drive, step.response, plant.rate) > 1) | near.get(key, False)
+    stretches = []
+    for (name, quantity), samples in near.items():
+        runs = runs_of(maximum_filter1d(samples, round(_SHORTFALL_SECONDS * plant.rate) | 1))
+        spans = ((runs - plant.span.start) / plant.rate).clip(0)
+        stretches += [Stretch(name, f"{quantity} limit", start, end) for start, end in spans.tolist()]
+    return tuple(sorted(stretches, key=lambda stretch: stretch.start))

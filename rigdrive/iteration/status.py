@@ -1,171 +1,218 @@
-"""An iteration's settings, and what its record says."""
+"""What an iteration's record says: the stop rules, the verdict and the tables."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from rigdrive.errors import InputError, require_between, require_choice
-from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, require_slope
-from rigdrive.iteration.laws.choice import METHODS
+from pydantic import TypeAdapter
+
+from rigdrive.iteration.options import DEFAULT_TOLERANCE, IterationOptions
 from rigdrive.iteration.scoring import error_table
+from rigdrive.iteration.state import Drive, Play, State, Stretch, active_plays, best_play
+from rigdrive.rigs import safety
 from rigdrive.rigs.limits import peaks_table
+from rigdrive.storage import plain
 from rigdrive.tables import CHANNEL, Column, Table, percent
 
-DEFAULT_TOLERANCE = 0.02
 _STALL_PLAYS, _STALL_GAIN = 4, 0.98
+_FAITHFUL_DAMAGE = (0.8, 1.25)
 _MOST_STRETCHES_SHOWN = 20
 _STOPS = {
-    "tolerance": "The error is within the tolerance", "damage window": "Every damage ratio is inside the window",
+    "tolerance": "The error is within the tolerance",
+    "damage window": "Every damage ratio is inside the window",
     "no progress": f"The last {_STALL_PLAYS} plays brought no progress",
-}  # fmt: skip
+}
+_STORED_ONLY = {"extremes", "idle", "adopted"}
+_PLAY, _DRIVE = TypeAdapter(Play), TypeAdapter(Drive)
 
 
-@dataclass(frozen=True, kw_only=True)
-class IterationOptions:
-    """`gain` is the share of the error that a step aims to remove; `channel_gains` replace it for single responses.
-
-    The loop stops at the RMS `tolerance` (0.02 unless a `damage_window` is given; 0 never stops), inside the
-    window, or at both if both are given.
-    """
-
-    method: str = "adaptive"
-    gain: float | None = None
-    channel_gains: Mapping[str, float] = field(default_factory=dict)
-    tolerance: float | None = None
-    damage_window: tuple[float, float] | None = None
-    slope: float = DEFAULT_SLOPE
-
-    def __post_init__(self) -> None:
-        require_choice("the method", self.method, METHODS)
-        require_between("--gain", self.gain, 0.01, 1)
-        for name, gain in self.channel_gains.items():
-            require_between(f"the gain of '{name}'", gain, 0, 1)
-        require_between("--tolerance, a share such as 0.02,", self.tolerance, 0, 0.99)
-        require_slope(self.slope)
-        if self.damage_window and not 0 <= self.damage_window[0] <= 1 <= self.damage_window[1]:
-            raise InputError("--damage-window takes two ratios around 1, such as 0.5:2")
+def as_json(drive: Drive) -> dict[str, Any]:
+    """A drive or a play as programs see it."""
+    return plain({key: value for key, value in asdict(drive).items() if key not in _STORED_ONLY})
 
 
-def best_play(plays: list[dict[str, Any]]) -> dict[str, Any] | None:
-    """The play with the lowest error among those that kept the load limits and were not rolled back."""
-    return min(
-        (play for play in plays if not play["undone"] and not play["overloads"]),
-        key=lambda play: play["worst_rms_error"],
-        default=None,
+def play_from_json(play: dict[str, Any]) -> Play:
+    return _PLAY.validate_python(play)
+
+
+def stop_rule(plays: Sequence[Play], options: IterationOptions) -> str | None:
+    """Which stop rule the best play meets, if any."""
+    best, tolerance, window = best_play(plays), options.tolerance, options.damage_window
+    if best is None or (tolerance == 0 and not window):
+        return None
+    is_close = best.worst_rms_error <= (tolerance or (float("inf") if window else DEFAULT_TOLERANCE))
+    lowest, highest = best.damage_range
+    if is_close and not window:
+        return "tolerance"
+    if is_close and window and window[0] <= lowest and highest <= window[1]:
+        return "damage window"
+    errors = [play.worst_rms_error for play in active_plays(plays) if not play.barred and not play.provisional]
+    stalled = len(errors) > _STALL_PLAYS and min(errors[-_STALL_PLAYS:]) > _STALL_GAIN * min(errors[:-_STALL_PLAYS])
+    return "no progress" if stalled and tolerance != 0 else None
+
+
+def is_faithful(play: Play) -> bool:
+    lowest, highest = play.damage_range
+    return _FAITHFUL_DAMAGE[0] <= lowest and highest <= _FAITHFUL_DAMAGE[1]
+
+
+def damage_text(play: Play, with_caveat: bool = True) -> str:
+    """The damage ratios in words. The RMS error sees only the band, so it can be small while they are far off."""
+    text = "Its damage ratios are {:.2f} to {:.2f}.".format(*play.damage_range)
+    low, high = _FAITHFUL_DAMAGE
+    if not with_caveat or is_faithful(play):
+        return text
+    outside = [item for item in play.channels if item.controlled and not low <= (item.damage_ratio or 0) <= high]
+    listed = ", ".join(f"{item.name} ({item.damage_ratio or 0:.2f})" for item in outside)
+    return (
+        f"{text} Caution: the damage is not reproduced on {listed}, outside {low:g} to {high:g}; "
+        "look at the error outside the band and at the peaks, or iterate on with --damage-window."
     )
 
 
 @dataclass(frozen=True)
 class IterationStatus:
-    """`plays` and `next_drive` have the keys of the JSON output. `next_drive` is None until it has been written."""
+    """Where an iteration stands.
+
+    Attributes
+    ----------
+    folder : Path
+    options : IterationOptions
+    plays : list of dict
+        Every play, with the keys of the JSON output. `barred` lists what passes the limits in force.
+    next_drive : dict or None
+        The waiting drive, once it has been written.
+    """
 
     folder: Path
     options: IterationOptions
     plays: list[dict[str, Any]]
     next_drive: dict[str, Any] | None
 
+    @cached_property
+    def _records(self) -> list[Play]:
+        return [play_from_json(play) for play in self.plays]
+
     @property
     def active(self) -> list[dict[str, Any]]:
+        """The plays that were not rolled back."""
         return [play for play in self.plays if not play["undone"]]
 
     @property
     def best(self) -> dict[str, Any] | None:
-        return best_play(self.plays)
+        """The play with the lowest error among those that count and that keep the limits in force."""
+        best = best_play(self._records)
+        return self.plays[self._records.index(best)] if best else None
 
     @property
     def stop(self) -> str | None:
-        """Which stop rule is met by the best play, if any."""
-        best, tolerance, window = self.best, self.options.tolerance, self.options.damage_window
-        if best is None or (tolerance == 0 and not window):
-            return None
-        close = best["worst_rms_error"] <= (tolerance or (float("inf") if window else DEFAULT_TOLERANCE))
-        if close and (
-            not window
-            or all(
-                window[0] <= (row["damage_ratio"] or 0) <= window[1] for row in best["channels"] if row["controlled"]
-            )
-        ):
-            return "damage window" if window else "tolerance"
-        errors = [play["worst_rms_error"] for play in self.active]
-        stalled = len(errors) > _STALL_PLAYS and min(errors[-_STALL_PLAYS:]) > _STALL_GAIN * min(errors[:-_STALL_PLAYS])
-        return "no progress" if stalled and tolerance != 0 else None
+        """Which stop rule is met by the best play, if any: "tolerance", "damage window" or "no progress"."""
+        return stop_rule(self._records, self.options)
 
     @property
     def converged(self) -> bool:
+        """Whether the goal is reached."""
         return self.stop in ("tolerance", "damage window")
 
     def verdict(self) -> str:
-        if self.best is None:
-            return "Every play so far passed a load limit." if self.active else "No drive has been played yet."
-        worst = max((row for row in self.best["channels"] if row["controlled"]), key=lambda row: row["rms_error"])
-        result = (
-            f"The best of {len(self.plays)} play(s) is drive {self.best['number']}, "
-            f"with {worst['rms_error']:.2%} RMS error on its worst channel, {worst['name']}."
+        """The result in words, always with the damage ratios."""
+        best, active = best_play(self._records), active_plays(self._records)
+        if not active:
+            return "No drive has been played yet."
+        if best is None:
+            barred = all(play.barred for play in active)
+            return (
+                "Every play so far passed a limit." if barred else "No play has been both clean and within the limits."
+            )
+        worst = max((item for item in best.channels if item.controlled), key=lambda item: item.rms_error or 0)
+        sentences = [f"{_STOPS[self.stop]}."] if self.stop else []
+        sentences.append(
+            f"The best of {len(self.plays)} play(s) is drive {best.number}, "
+            f"with {worst.rms_error:.2%} RMS error on its worst channel, {worst.name}."
         )
-        return f"{_STOPS[self.stop]}. {result}" if self.stop else result
+        sentences.append(damage_text(best, with_caveat=self.stop is not None))
+        if best.repairs:
+            sentences.append("Spikes or hum were taken out of its recording.")
+        return " ".join(sentences)
 
     def to_dict(self) -> dict[str, Any]:
-        best = self.best
+        """The JSON output."""
+        best = best_play(self._records)
         return {
             "folder": str(self.folder),
             **vars(self.options),
             "residue": "repeat",
             "plays": self.plays,
-            "best_play": best and best["number"],
-            "worst_rms_error": best and best["worst_rms_error"],
+            "best_play": best and best.number,
+            "worst_rms_error": best and best.worst_rms_error,
+            "damage_ratio_range": best and list(best.damage_range),
             "stop": self.stop,
             "converged": self.converged,
+            "verdict": self.verdict(),
             "next_drive": self.next_drive and {"path": str(self.folder / self.next_drive["file"]), **self.next_drive},
         }
 
     def history_table(self) -> Table:
-        def remark(play: dict[str, Any]) -> str:
+        """One row for each play."""
+        best, rows = best_play(self._records), []
+        for play in self._records:
             marks = {
-                "rolled back": play["undone"],
-                "over a load limit": play["overloads"],
-                "diverged": play["diverged"],
-                "best": play is self.best,
+                "rolled back": play.undone,
+                "over a load limit": play.overloads,
+                "beyond today's limits": play.barred and not play.overloads,
+                "repaired": play.repairs,
+                "diverged": play.diverged,
+                "best": play is best,
             }
-            return ", ".join(mark for mark, holds in marks.items() if holds)
-
-        rows = []
-        for play in self.plays:
-            ratios = [row["damage_ratio"] or 0 for row in play["channels"] if row["controlled"]]
-            rows.append(play | {"lowest": min(ratios), "highest": max(ratios), "remark": remark(play)})
+            remark = ", ".join(mark for mark, holds in marks.items() if holds)
+            lowest, highest = play.damage_range
+            rows.append(
+                as_json(play) | {"lowest": lowest, "highest": highest, "ppm": 1e6 * play.drift, "remark": remark}
+            )
         columns = [
             Column("number", "Drive"),
             percent("worst_rms_error", "Worst RMS error", ".2f"),
             percent("lowest", "Lowest damage ratio"),
+            percent("highest", "Highest"),
+            Column("lag", "Lag", "s", "z.4f"),
         ]
-        return Table(
-            f"Plays: {self.options.method} law",
-            [*columns, percent("highest", "Highest"), Column("lag", "Lag", "s", ".4f"), Column("remark", "Remark")],
-            rows,
-        )
+        if any(play.own_clock for play in self._records):
+            columns.append(Column("ppm", "Recorder's own clock", "ppm", "+z.0f"))
+        return Table(f"Plays: {self.options.method} law", [*columns, Column("remark", "Remark")], rows)
 
     def play_tables(self, play: dict[str, Any]) -> list[Table]:
-        title = f"Drive {play['number']} against the target: slope {self.options.slope:g}, residue repeat"
+        """The errors of one of `plays`, and where its target is out of reach."""
+        record = play_from_json(play)
+        title = f"Drive {record.number} against the target: slope {self.options.slope:g}, residue repeat"
         return [
-            error_table(play["channels"], title),
-            *stretch_tables(play["out_of_reach"], "Where the target is out of reach"),
+            error_table(record.channels, title),
+            *_stretch_tables(record.out_of_reach, "Where the target is out of reach"),
         ]
 
     def next_tables(self) -> list[Table]:
+        """The waiting drive against the limits, and where it is held back."""
         if self.next_drive is None:
             return []
-        peaks = peaks_table(
-            self.next_drive["peaks"], f"{self.next_drive['file']}: peaks and predicted loads against the limits"
-        )
+        drive = _DRIVE.validate_python(self.next_drive)
+        if drive.barred:
+            return [peaks_table(drive.barred, f"{drive.file} must not be played: {safety.described(drive.barred)}")]
         return [
-            peaks,
-            *stretch_tables(
-                self.next_drive["held_back"], "Where the drive is held back, and the target may be out of reach"
-            ),
+            peaks_table(drive.peaks, f"{drive.file}: peaks and predicted loads against the limits"),
+            *_stretch_tables(drive.held_back, "Where the drive is held back, and the target may be out of reach"),
         ]
 
 
-def stretch_tables(stretches: list[dict[str, Any]], title: str) -> list[Table]:
+def status_of(folder: Path, state: State) -> IterationStatus:
+    plays = [as_json(play) for play in state.plays]
+    return IterationStatus(folder, state.settings, plays, as_json(state.next) if state.next else None)
+
+
+def _stretch_tables(stretches: Sequence[Stretch], title: str) -> list[Table]:
+    if not stretches:
+        return []
+    if len(stretches) > _MOST_STRETCHES_SHOWN:
+        title += f" (the first {_MOST_STRETCHES_SHOWN} of {len(stretches)})"
     columns = [CHANNEL, Column("cause", "Cause"), Column("start", "From", "s", ".2f"), Column("end", "To", "s", ".2f")]
-    more = f" (the first {_MOST_STRETCHES_SHOWN} of {len(stretches)})" * (len(stretches) > _MOST_STRETCHES_SHOWN)
-    return [Table(title + more, columns, stretches[:_MOST_STRETCHES_SHOWN])] * bool(stretches)
+    return [Table(title, columns, [asdict(stretch) for stretch in stretches[:_MOST_STRETCHES_SHOWN]])]

@@ -8,7 +8,7 @@ from pydantic import Field, StrictBool, model_validator
 from rigdrive.editing.options import EditOptions
 from rigdrive.errors import InputError, concerning
 from rigdrive.fatigue.rainflow import DEFAULT_SLOPE
-from rigdrive.iteration.status import IterationOptions
+from rigdrive.iteration.options import IterationOptions
 from rigdrive.jobs.duty_file import FieldEvent, ReadTable
 from rigdrive.settings import Count, Name, NotNegative, Number, Positive, Seed, Settings
 from rigdrive.signals.conditioning import parse_step

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rigdrive.errors import InputError
-from rigdrive.iteration.folder import Folder
-from rigdrive.storage import read_json, to_json, write_json
+from rigdrive.storage import read_json, set_aside, to_json, write_json
 from rigdrive.version import __version__
 
 _FORMAT, _VERSION, _FILE = "rigdrive job ledger", 1, "job.json"
@@ -59,5 +58,5 @@ class Ledger:
                 "undo the change, or add --force to set it aside and play again"
             )
         for path in stale:
-            Folder(path.parent).set_aside(path, "superseded")
+            set_aside(path, "superseded")
         self.enter(stage, key)

@@ -3,13 +3,14 @@
 import json
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from rigdrive.editing.acceleration import Edit, accelerate
 from rigdrive.editing.cuts import CutList
 from rigdrive.errors import InputError, concerning, quoted, warn
-from rigdrive.formats.files import read, write
+from rigdrive.formats.files import open_stream, read, write
 from rigdrive.formats.toml_files import load_settings
 from rigdrive.identification.frf import FRF
 from rigdrive.identification.frf_files import read_frf, write_frf
@@ -24,11 +25,11 @@ from rigdrive.jobs.job_file import Job, JobEvent
 from rigdrive.jobs.ledger import Ledger, key_of
 from rigdrive.planning.duty import Event, repeats_of
 from rigdrive.planning.mileage import Mileage, equivalent_mileage
-from rigdrive.rigs.playing import play
+from rigdrive.rigs.playing import play_into, read_recording
 from rigdrive.rigs.profile import load_profile
 from rigdrive.signals.conditioning import condition
 from rigdrive.signals.history import TimeHistory, channel_index, same_rate
-from rigdrive.storage import PathLike, file_hash, input_step, write_json, write_text
+from rigdrive.storage import PathLike, file_hash, input_step, locked, set_aside, write_json, write_text
 
 Say = Callable[[str], None]
 
@@ -71,14 +72,35 @@ class _OperatorNeeded(Exception):
     pass
 
 
-def run_job(path: PathLike, *, force: bool = False, say: Say = lambda _: None) -> JobResult:
-    """Run what is not finished yet. `force` sets aside plays that no longer fit the job; `say` hears of each stage."""
-    return _Runner(Path(path), force, say).run()
+def run_job(path: PathLike, *, force: bool = False, say: Say = lambda _: None, accept: bool = False) -> JobResult:
+    """Run those stages of a job that are not finished yet.
+
+    Parameters
+    ----------
+    path : path
+        The job file.
+    force : bool
+        Set aside plays that no longer fit the job, and play again.
+    say : callable
+        It is given a line of text at each stage.
+    accept : bool
+        Take a recording that looks faulty, and start although a drive is implausible beside the noise.
+
+    Returns
+    -------
+    JobResult
+
+    Raises
+    ------
+    LimitError
+        After an overload, or if a finished drive passes a limit that was lowered since.
+    """
+    return _Runner(Path(path), force, say, accept).run()
 
 
 class _Runner:
-    def __init__(self, path: Path, force: bool, say: Say) -> None:
-        self.path, self.home, self.force, self.say = path, path.parent, force, say
+    def __init__(self, path: Path, force: bool, say: Say, accept: bool) -> None:
+        self.path, self.home, self.force, self.say, self.accept = path, path.parent, force, say, accept
         self.job = load_settings(Job, path)
         with concerning(path):
             self.profile = load_profile(
@@ -108,7 +130,7 @@ class _Runner:
             )
         Ledger.require_own(self.folder, self.force)
         self.folder.mkdir(parents=True, exist_ok=True)
-        with Folder(self.folder).locked():
+        with locked(self.folder):
             self.ledger = Ledger(self.folder, self.force)
             self.ledger.enter("job", key_of(self.job.model_dump()))
             targets = [self._target(*pair) for pair in zip(self.job.event, fields, strict=True)]
@@ -197,7 +219,7 @@ class _Runner:
         if not any(path.exists() for path in recordings):
             write(noise, drive, force=True, frame=self.profile.frame)
             if self.profile.connection.kind != "manual":
-                write(play(read(drive), self.profile), stem.with_suffix(".h5"), force=True)
+                play_into(read(drive), self.profile, stem.with_suffix(".h5"))
         recording = self._recording(stem, drive)
         key = key_of(key, file_hash(recording), self.job.identify.model_dump())
         if self.ledger.holds("Identification", key, path):
@@ -205,10 +227,11 @@ class _Runner:
         else:
             reading = self.job.recordings.options() if self.profile.connection.kind == "manual" else None
             frf = identify(
-                [(read(drive), read(recording, reading))],
+                [(read(drive), read_recording(recording, self.profile, reading))],
                 self.profile,
                 estimator=self.job.identify.estimator,
                 segment=self.job.identify.segment,
+                accept=self.accept,
             )
             write_frf(frf, path, force=True)
             self.ledger.enter("Identification", key)
@@ -227,41 +250,69 @@ class _Runner:
         )
         if Folder(folder / "iteration").exists:
             iteration = Iteration(folder / "iteration")
+            # New settings would withdraw a drive that the operator has played already, before its loads are seen.
+            if was_played := self._has_recording(iteration.status(), folder):
+                self._take_recording(iteration, folder, stage)
             iteration.adjust(options, self.profile)
         else:
-            iteration = Iteration.start(folder / "iteration", target, frf, self.profile, options)
+            iteration = Iteration.start(folder / "iteration", target, frf, self.profile, options, accept=self.accept)
+            was_played = False
         self.result.iterations[event.name] = iteration
-
-        def plays_left() -> int:
-            return 0 if iteration.status().stop else max(0, self.job.iterate.passes - len(iteration.status().plays))
-
-        def tell(status: IterationStatus) -> None:
-            self.say(f"{stage}: play {len(status.plays)}, worst RMS error {status.plays[-1]['worst_rms_error']:.2%}")
-
-        def show_peak(status: IterationStatus) -> None:
-            peak = max((status.next_drive or {})["peaks"], key=lambda peak: peak["usage"])
-            self.say(
-                f"{stage}: the next drive uses {peak['usage']:.0%} of its nearest limit, "
-                f"the {peak['quantity']} of {peak['name']}"
-            )
-
-        if not plays_left():
+        self._withdraw_if_barred(folder / "final.drv", iteration.status())
+        if self._plays_left(iteration):
+            self._play(iteration, folder, stage)
+        elif not was_played:
             self._skip(stage)
-        elif self.profile.connection.kind != "manual":
-            iteration.run(plays_left(), before_play=show_peak, after_play=tell)
-        while self.profile.connection.kind == "manual" and plays_left():
-            waiting = iteration.step().next_drive or {}
-            show_peak(iteration.status())
-            recording = self._recording(
-                folder / f"recording_{waiting['number']:03d}", folder / "iteration" / waiting["file"]
-            )
-            tell(iteration.step(recording, reading=self.job.recordings.options()))
         if not iteration.status().converged and options.tolerance != 0:
             warn(f"{stage}: the goal was not reached. {iteration.status().verdict()}")
         self.result.drives[event.name] = folder / "final.drv"
-        iteration.export(folder / "final.drv", force=True)
+        with concerning(f"{stage}, with `passes` = {self.job.iterate.passes}"):
+            iteration.export(folder / "final.drv", force=True)
         write(iteration.response(), folder / "response.h5", force=True)
         return read(folder / "response.h5")
+
+    def _plays_left(self, iteration: Iteration) -> int:
+        status = iteration.status()
+        return 0 if status.stop else max(0, self.job.iterate.passes - len(status.plays))
+
+    def _play(self, iteration: Iteration, folder: Path, stage: str) -> None:
+        before, after = partial(self._tell_of_drive, stage), partial(self._tell_of_play, stage)
+        if self.profile.connection.kind != "manual":
+            iteration.run(self._plays_left(iteration), before_play=before, after_play=after, accept=self.accept)
+            return
+        while self._plays_left(iteration):
+            before(iteration.step())
+            self._take_recording(iteration, folder, stage)
+
+    def _has_recording(self, status: IterationStatus, folder: Path) -> bool:
+        waiting = status.next_drive
+        return waiting is not None and any(folder.glob(f"recording_{waiting['number']:03d}.*"))
+
+    def _take_recording(self, iteration: Iteration, folder: Path, stage: str) -> None:
+        waiting = iteration.status().next_drive or {}
+        path = self._recording(folder / f"recording_{waiting['number']:03d}", folder / "iteration" / waiting["file"])
+        reading, options = self.job.recordings.options(), self.job.iteration_options()
+        status = iteration.step(path, reading=reading, accept=self.accept, options=options, profile=self.profile)
+        self._tell_of_play(stage, status)
+
+    def _tell_of_play(self, stage: str, status: IterationStatus) -> None:
+        self.say(f"{stage}: play {len(status.plays)}, worst RMS error {status.plays[-1]['worst_rms_error']:.2%}")
+
+    def _tell_of_drive(self, stage: str, status: IterationStatus) -> None:
+        peak = max((status.next_drive or {})["peaks"], key=lambda peak: peak["usage"])
+        self.say(
+            f"{stage}: the next drive uses {peak['usage']:.0%} of its nearest limit, "
+            f"the {peak['quantity']} of {peak['name']}"
+        )
+
+    def _withdraw_if_barred(self, final: Path, status: IterationStatus) -> None:
+        """An earlier run's drive must not stay under its name once a limit has been lowered below it."""
+        if final.exists():
+            exported = [
+                entry["drive"] for entry in open_stream(final).provenance if entry.get("operation") == "iterate"
+            ]
+            if any(play["barred"] for play in status.plays if play["number"] in exported[-1:]):
+                warn(f"{final} passes the limits in force, and is now {set_aside(final, 'withdrawn').name}")
 
     def _finish(self, events: list[Event], frf: FRF) -> None:
         from rigdrive.reports.page import write_page

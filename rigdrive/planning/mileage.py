@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, count_cycles, require_slope
 from rigdrive.fatigue.search import DirectionRatios, Mix, search_directions
 from rigdrive.fatigue.sn_curve import Curves, SNCurve, curves_for
 from rigdrive.planning.duty import Event, mix_of, on_common_channels, repeats_of, summed_channel_damage
+from rigdrive.planning.responses import cleaned_response, loop_notes
 from rigdrive.signals.history import Array, Provenance, TimeHistory, channel_index, joint_provenance
 from rigdrive.tables import CHANNEL, Column, Table, number_text, percent, records
 
@@ -24,6 +25,7 @@ class Mileage:
     """One loop plays each event's drive as often as the event occurs in a duty cycle of `field_km`.
 
     `channels` and `events` have the rows of the JSON output. The channel with the fewest km per loop governs.
+    `notes` name spikes, hum and repeated loops in the responses.
     """
 
     channels: list[dict[str, Any]]
@@ -35,6 +37,7 @@ class Mileage:
     settings: dict[str, Any]
     provenance: Provenance
     records: dict[str, list[tuple[TimeHistory, float]]]
+    notes: tuple[str, ...] = ()
 
     @property
     def _damaged(self) -> list[dict[str, Any]]:
@@ -74,6 +77,9 @@ class Mileage:
         return {"km": km, **rows[0], "bases": rows}
 
     def verdict(self) -> str:
+        return " ".join([self._result_text(), *(f"Caution: {note}." for note in self.notes)])
+
+    def _result_text(self) -> str:
         least, most, goal = self._damaged[0], self._damaged[-1], self.goal()
         text = f"One loop is worth {number_text(least['km_per_loop'])} km on {least['name']}, which governs"
         text += (
@@ -113,6 +119,7 @@ class Mileage:
             "best_direction": best,
             "without_field_damage": [row["name"] for row in self.channels if row["km_per_loop"] is None],
             "goal": self.goal(),
+            "notes": list(self.notes),
         }
 
     def tables(self) -> list[Table]:
@@ -189,6 +196,16 @@ def _damage(mix: Mix, slope: float, curves: Sequence[SNCurve | None]) -> Array:
     )
 
 
+def _with_clean_responses(events: Sequence[Event]) -> tuple[list[Event], list[str]]:
+    checked, notes = [], []
+    for event in events:
+        assert event.response is not None
+        response, found = cleaned_response(event.response, event.name, event.target or event.field)
+        notes += found + loop_notes(response, event.name, event.field, event.target)
+        checked.append(replace(event, response=response))
+    return checked, notes
+
+
 def equivalent_mileage(
     events: Sequence[Event],
     *,
@@ -209,6 +226,7 @@ def equivalent_mileage(
     repeats, events = repeats_of(events), on_common_channels(events)
     if missing := [event.name for event in events if event.response is None]:
         raise InputError(f"the event(s) {quoted(missing)} have no response; add what the rig achieved for each")
+    events, notes = _with_clean_responses(events)
     names, importance = events[0].field.names, np.ones(len(events[0].field.names))
     with concerning("--weight"):
         for name, weight in (weights or {}).items():
@@ -294,4 +312,5 @@ def equivalent_mileage(
         settings,
         inputs,
         played,
+        tuple(notes),
     )

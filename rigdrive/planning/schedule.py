@@ -11,6 +11,7 @@ from rigdrive.fatigue.projection import Space, channel_damage, direction_text, s
 from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, require_slope
 from rigdrive.fatigue.search import DirectionRatios, Mix, mix_damage, search_directions
 from rigdrive.planning.duty import Event, mix_of, on_common_channels, repeats_of, summed_channel_damage
+from rigdrive.planning.responses import cleaned_response
 from rigdrive.signals.history import Array, TimeHistory
 from rigdrive.tables import CHANNEL, Column, Table, percent, records
 
@@ -215,7 +216,8 @@ def make_schedule(
         raise InputError("a schedule needs at least one drive with its response, and a goal with some damage")
     if not live.all():
         warn(f"channel(s) {quoted(np.array(names)[~live])} have no damage in the goal, and are left out")
-    responses = [drive.response.matched(names, [goal.units[name] for name in names]).data for drive in drives]
+    units = [goal.units[name] for name in names]
+    responses = [cleaned_response(drive.response.matched(names, units), drive.name, None)[0].data for drive in drives]
     seconds = np.array([drive.seconds or drive.response.duration for drive in drives])
     by_channel = np.array([channel_damage(data, goal.slope)[live] / wanted[live] for data in responses]).T
     shares, labels, found = by_channel, np.array(names)[live].tolist(), None

@@ -1,7 +1,6 @@
 """Figures of the identification and the iteration."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,6 +10,7 @@ from rigdrive.identification.advice import USABLE_COHERENCE
 from rigdrive.identification.frf import FRF, balancing_scales
 from rigdrive.iteration.status import IterationStatus
 from rigdrive.reports.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH, label, legend, log_scale, panels, trace
+from rigdrive.rigs.limits import Peak
 from rigdrive.signals.history import Array, TimeHistory
 
 _MOST_PANELS_ACROSS = 6
@@ -134,15 +134,15 @@ def replication_figure(target: TimeHistory, response: TimeHistory, rows: Sequenc
     return figure
 
 
-def limits_figure(peaks: Sequence[dict[str, Any]]) -> Figure:
-    quantities = list(dict.fromkeys(peak["quantity"] for peak in peaks))
-    most = max(sum(peak["quantity"] == quantity for peak in peaks) for quantity in quantities)
+def limits_figure(peaks: Sequence[Peak]) -> Figure:
+    quantities = list(dict.fromkeys(peak.quantity for peak in peaks))
+    most = max(sum(peak.quantity == quantity for peak in peaks) for quantity in quantities)
     figure, axes = panels(len(quantities), 2, min(0.65 + 0.14 * most, 4.2))
     for axis, quantity in zip(axes, quantities, strict=True):
-        own = [peak for peak in peaks if peak["quantity"] == quantity]
-        usage = np.array([100 * peak["usage"] for peak in own])
+        own = [peak for peak in peaks if peak.quantity == quantity]
+        usage = np.array([100 * peak.usage for peak in own])
         axis.barh(range(len(own)), usage, color=np.where(usage > 100, RED, np.where(usage > 90, ORANGE, BLUE)).tolist())
-        axis.set_yticks(range(len(own)), [peak["name"] for peak in own])
+        axis.set_yticks(range(len(own)), [peak.name for peak in own])
         axis.axvline(100, color=RED, linestyle="--")
         axis.set(
             xlabel=f"Peak {quantity} [% of the limit]",

@@ -10,11 +10,12 @@ from rigdrive.editing.comparison import Comparison
 from rigdrive.identification.advice import assess
 from rigdrive.identification.frf import FRF
 from rigdrive.iteration.loop import Iteration
+from rigdrive.iteration.status import is_faithful, play_from_json
 from rigdrive.planning.mileage import Mileage
 from rigdrive.reports import life_figures, rig_figures, signal_figures
 from rigdrive.reports.drawing import PANELS_PER_FIGURE, pages
 from rigdrive.reports.page import Picture, Section, write_page
-from rigdrive.rigs.limits import peaks_table
+from rigdrive.rigs.limits import LOAD, peaks_table
 from rigdrive.signals.history import joint_provenance, sealed
 from rigdrive.spectra.result import Spectrum
 from rigdrive.storage import PathLike
@@ -149,17 +150,17 @@ def _iteration(iteration: Iteration) -> Section:
             Picture("Error and damage by play", partial(rig_figures.convergence_figure, status)),
         ]
     if best:
-        ratios = [row["damage_ratio"] or 0 for row in best["channels"] if row["controlled"]]
+        play = play_from_json(best)
         keys += [
             ("Worst RMS error", f"{best['worst_rms_error']:.2%}"),
-            ("Damage ratios", f"{min(ratios):.1%} to {max(ratios):.1%}"),
+            ("Damage ratios", "{:.1%} to {:.1%}".format(*play.damage_range)),
         ]
         recorded = iteration.response()
         target, response = (
             replace(recorded, data=sealed(d[:, plant.span] - d[:, plant.span].mean(axis=1, keepdims=True)))
             for d in (plant.target, recorded.data)
         )
-        peaks = [peak for peak in best["peaks"] if peak["quantity"] != "load"] + best["loads"]
+        peaks = [*(peak for peak in play.peaks if peak.quantity != LOAD), *play.loads]
         blocks += [
             *status.play_tables(best),
             *_paged(
@@ -184,10 +185,13 @@ def _iteration(iteration: Iteration) -> Section:
     kind = plant.profile.connection.kind
     verdict = status.verdict() + f" The rig '{plant.profile.name}' is simulated." * (kind in ("simulator", "fmu"))
     settings = {"rig": plant.profile.name, "connection": kind, "band": plant.profile.band, **asdict(status.options)}
+    passed = None if status.options.tolerance == 0 else False
+    if best and status.converged:
+        passed = True if is_faithful(play_from_json(best)) else None
     return Section(
         "Iteration",
         verdict,
-        status.converged or (None if status.options.tolerance == 0 else False),
+        passed,
         keys,
         blocks,
         settings,

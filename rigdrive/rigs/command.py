@@ -1,9 +1,8 @@
 """The "command" connection: another program plays the drive file and writes the response file."""
 
-import contextlib
+import os
 import shutil
-import subprocess
-import tempfile
+import sys
 import time
 from pathlib import Path
 
@@ -11,14 +10,13 @@ import psutil
 
 from rigdrive.errors import RigError, warn
 from rigdrive.rigs.profile import Profile
+from rigdrive.rigs.programs import run_program, time_limit
 
-_SPARE_SECONDS, _TIMES_THE_DRIVE = 600, 10
-_QUOTED_LINES = 5
 SCRATCH_PREFIX = "rigdrive-play-"
+_WINDOWS_EXTENSIONS = ".COM;.EXE;.BAT;.CMD"
 
 
 def run_command(profile: Profile, drive: Path, response: Path, drive_seconds: float) -> None:
-    """Run the profile's command without a shell, in the profile's folder. A hang ends it with all that it started."""
     program, *words = profile.connection.command
     arguments = [
         str(drive.absolute()).join(
@@ -26,52 +24,26 @@ def run_command(profile: Profile, drive: Path, response: Path, drive_seconds: fl
         )
         for word in words
     ]
-    timeout = _timeout(profile, drive_seconds)
-    found = shutil.which(str(profile.home / program)) or shutil.which(program)
+    title, found = f"the rig command '{program}'", find_program(program, profile.home, sys.platform == "win32")
     if found is None:
-        raise RigError(f"the rig command '{program}' was not found or is no program; correct `command` in the profile")
+        raise RigError(f"{title} was not found or is no program; correct `command` in the profile")
     if found.lower().endswith((".bat", ".cmd")) and any(sign in word for word in arguments for sign in '&|<>^%!"'):
         raise RigError(
             "Windows would read a sign in a path as a command for the batch file; use a folder without & | < > ^ % !"
         )
-    # A file, unlike a pipe, cannot be held open by a grandchild or fill up.
-    with tempfile.TemporaryFile() as log:
-        try:
-            process = subprocess.Popen(
-                [found, *arguments], cwd=profile.home, stdin=subprocess.DEVNULL, stdout=log, stderr=log
-            )
-        except OSError as error:
-            raise RigError(
-                f"the rig command '{program}' could not start ({error.strerror}); check `command` in the profile"
-            ) from error
-        try:
-            status = process.wait(timeout)
-        except BaseException as error:
-            _end_process_tree(process.pid)
-            process.wait()
-            if not isinstance(error, subprocess.TimeoutExpired):
-                raise
-            raise RigError(
-                f"the rig command '{program}' did not finish within {timeout:g} s and was ended; "
-                "check that the rig stands still, and raise `timeout` under [connection] if it needs longer"
-            ) from None
-        log.seek(max(0, log.seek(0, 2) - 2000))
-        said = " | ".join(
-            line.strip() for line in log.read().decode(errors="replace").strip().splitlines()[-_QUOTED_LINES:]
-        )
-    if status != 0:
-        raise RigError(
-            f"the rig command '{program}' failed with exit status {status}{said and f' ({said})'}; "
-            "mend the cause and run again"
-        )
+    said = run_program([found, *arguments], title, profile, drive_seconds, "mend the cause and run again")
     if not response.is_file():
-        raise RigError(
-            f"the rig command '{program}' wrote no response file; it must write to the path given for {{response}}"
-        )
+        raise RigError(f"{title} wrote no response file{said}; it must write to the path given for {{response}}")
 
 
-def _timeout(profile: Profile, drive_seconds: float) -> float:
-    return profile.connection.timeout or _SPARE_SECONDS + _TIMES_THE_DRIVE * drive_seconds
+def find_program(program: str, home: Path, on_windows: bool) -> str | None:
+    """Beside the profile, or on the PATH. Before Python 3.12, `which` adds no extension to a name with a folder."""
+    listed = os.environ.get("PATHEXT", _WINDOWS_EXTENSIONS) if on_windows else ""
+    for extension in [*filter(None, listed.lower().split(";")), ""]:
+        path = home / f"{program}{extension}"
+        if path.is_file() and os.access(path, os.X_OK):
+            return str(path)
+    return shutil.which(program)
 
 
 def wait_for_earlier_play(profile: Profile, response: Path, drive_seconds: float) -> None:
@@ -83,7 +55,7 @@ def wait_for_earlier_play(profile: Profile, response: Path, drive_seconds: float
         )
         return [pid for pid, words in commands if str(response.resolve()) in words and SCRATCH_PREFIX in words]
 
-    deadline = time.monotonic() + _timeout(profile, drive_seconds)
+    deadline = time.monotonic() + time_limit(profile, drive_seconds)
     if profile.connection.kind == "command" and playing():
         warn("the rig is still playing for an interrupted run; waiting for it")
         while still := playing():
@@ -92,11 +64,3 @@ def wait_for_earlier_play(profile: Profile, response: Path, drive_seconds: float
                     f"the rig command of an interrupted run (process {still[0]}) does not finish; end it, and run again"
                 )
             time.sleep(0.2)
-
-
-def _end_process_tree(pid: int) -> None:
-    with contextlib.suppress(psutil.Error):
-        parent = psutil.Process(pid)
-        for process in [parent, *parent.children(recursive=True)]:
-            with contextlib.suppress(psutil.Error):
-                process.kill()

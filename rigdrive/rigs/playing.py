@@ -2,16 +2,21 @@
 
 import shutil
 import tempfile
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from rigdrive import progress
-from rigdrive.errors import InputError, RigError
+from rigdrive.errors import InputError, RigdriveWarning, RigError
 from rigdrive.formats.files import read, write
-from rigdrive.rigs.limits import checked_drive
+from rigdrive.formats.options import ReadOptions
+from rigdrive.rigs import safety
+from rigdrive.rigs.faults import faults_without_model
+from rigdrive.rigs.limits import Loads, measured_loads
 from rigdrive.rigs.profile import Profile
 from rigdrive.signals.history import TimeHistory
-from rigdrive.storage import step
+from rigdrive.storage import PathLike, step
 
 
 def require_connection(profile: Profile, remedy: str) -> None:
@@ -20,13 +25,15 @@ def require_connection(profile: Profile, remedy: str) -> None:
 
 
 def recording_extension(profile: Profile) -> str:
-    return ".h5" if profile.connection.kind != "command" else ".csv" if profile.connection.format == "csv" else ".rsp"
+    if profile.connection.kind != "command":
+        return ".h5"
+    return ".csv" if profile.connection.format == "csv" else ".rsp"
 
 
 def record(drive: TimeHistory, profile: Profile, recording: Path) -> None:
     """Check and play `drive`, and leave the rig's own response file at `recording`."""
     require_connection(profile, "load the drive file into the controller, and record the response there")
-    drive = checked_drive(drive, profile)
+    drive = safety.checked_drive(drive, profile).drive
     with progress.task(f"Playing {drive.duration:.0f} s on '{profile.name}'"):
         if profile.connection.kind == "command":
             from rigdrive.rigs.command import SCRATCH_PREFIX, run_command
@@ -45,20 +52,94 @@ def record(drive: TimeHistory, profile: Profile, recording: Path) -> None:
             write(simulate(drive, profile), recording, force=True)
 
 
-def play(drive: TimeHistory, profile: Profile) -> TimeHistory:
-    """Play a drive on the profile's rig and return the recording. A drive beyond a limit raises LimitError first."""
-    folder = Path(tempfile.mkdtemp(prefix="rigdrive-"))
-    recording, keep = folder / f"response{recording_extension(profile)}", False
+def salvaged_loads(path: PathLike, profile: Profile, reading: ReadOptions | None = None) -> Loads:
+    """The loads in a file that may be cut off, have gaps or lack channels, as far as it can be read at all."""
+    lenient = replace(reading or ReadOptions(), fill_gaps=True, allow_truncated=True)
+    single_channels = [replace(lenient, channels=(name,)) for name in lenient.channels or profile.response_names]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RigdriveWarning)
+        with suppress(InputError):
+            return measured_loads(read(path, lenient), profile)
+        parts = []
+        for options in single_channels:
+            with suppress(InputError):
+                parts.append(measured_loads(read(path, options), profile))
+    idle = {name: level for part in parts for name, level in part.idle.items()}
+    return Loads(idle, tuple(extreme for part in parts for extreme in part.extremes))
+
+
+def read_recording(path: PathLike, profile: Profile | None, reading: ReadOptions | None = None) -> TimeHistory:
+    """Read a rig's recording. If it is unreadable and shows an overload, the overload is what gets reported."""
     try:
-        record(drive, profile, recording)
+        return read(path, reading)
+    except InputError as error:
+        if profile:
+            passed = safety.overloads(salvaged_loads(path, profile, reading), profile)
+            safety.stop_at_overload(passed, path, f"The file is faulty too: {error}")
+        raise
+
+
+def play(drive: TimeHistory, profile: Profile) -> TimeHistory:
+    """Play a drive on the profile's rig.
+
+    Parameters
+    ----------
+    drive : TimeHistory
+        The actuators' commands. They must start and end at rest.
+    profile : Profile
+        A rig with a connection other than ``manual``.
+
+    Returns
+    -------
+    TimeHistory
+        The recording as the rig gave it. A dead, clipped or disturbed channel raises a RigdriveWarning.
+
+    Raises
+    ------
+    LimitError
+        Before the play, if the drive passes a limit. After it, if a load passed its `max_load`; the message then
+        says where the recording is kept.
+    RigError
+        If the rig fails, or its recording is unusable.
+    """
+    return play_into(drive, profile, None)
+
+
+def play_into(drive: TimeHistory, profile: Profile, output: Path | None, floating_point: bool = False) -> TimeHistory:
+    """`play`, with the response written to `output` before it is judged, so that no play is lost."""
+    folder = Path(tempfile.mkdtemp(prefix="rigdrive-"))
+    kept = folder / f"response{recording_extension(profile)}"
+    try:
+        response = _response(drive, profile, kept)
+        if output:
+            try:
+                write(response, output, force=True, floating_point=floating_point)
+            except InputError as error:
+                safety.require_no_overload(response, profile, f"The response is kept as {kept}")
+                raise InputError(f"{error}. The response is kept as {kept}") from error
+            kept.unlink()
+        safety.require_no_overload(response, profile, f"The response is kept as {output or kept}")
+        kept.unlink(missing_ok=True)
+    finally:
+        if not kept.exists():
+            shutil.rmtree(folder, ignore_errors=True)
+    own = response.matched(profile.response_names, profile.response_units)
+    safety.Waiver().judge(faults_without_model(own, drive), str(output or ""))
+    return response
+
+
+def _response(drive: TimeHistory, profile: Profile, path: Path) -> TimeHistory:
+    try:
+        record(drive, profile, path)
         try:
-            response = read(recording)
+            response = read(path)
             response.matched(profile.response_names, profile.response_units)
         except InputError as error:
-            keep = True
             raise RigError(f"the rig's response is unusable and was kept as {error}") from error
-    finally:
-        if not keep:
-            shutil.rmtree(folder, ignore_errors=True)
+    except RigError as error:
+        # A rig that fails has often tripped, and then the reason is in what it recorded.
+        passed = safety.overloads(salvaged_loads(path, profile), profile)
+        safety.stop_at_overload(passed, path, f"Besides, {error}")
+        raise
     provenance = (*drive.provenance, step("play", rig=profile.name, connection=profile.connection.kind))
     return replace(response, provenance=provenance, source="", full_scales=None)

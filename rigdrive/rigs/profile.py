@@ -1,23 +1,24 @@
 """The rig profile: channels, limits, and how rigdrive reaches the rig."""
 
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, StrictBool, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, StrictBool, StrictStr, model_validator
 
 from rigdrive.errors import InputError, concerning, did_you_mean, quoted
 from rigdrive.formats.selection import clean_label
-from rigdrive.formats.toml_files import load_settings
+from rigdrive.formats.toml_files import load_settings, toml_text
 from rigdrive.rigs.simulator_settings import SimulatorSettings
-from rigdrive.settings import Count, Name, NotNegative, Number, Positive, Settings
+from rigdrive.settings import Count, Name, NotNegative, Number, Positive, Settings, validated
 from rigdrive.storage import PathLike
 
 # Names are cleaned as those in files are, so that the two match.
 Label = Annotated[Name, AfterValidator(clean_label)]
 _KEYS_BY_KIND = {
     "manual": set(), "simulator": set(), "command": {"command", "format", "timeout"},
-    "fmu": {"fmu", "variables", "parameters", "substeps"},
+    "fmu": {"fmu", "variables", "parameters", "substeps", "timeout"},
 }  # fmt: skip
 
 
@@ -28,7 +29,7 @@ class Connection(Settings):
     timeout: Positive | None = None
     fmu: str = ""
     variables: dict[str, str] = {}
-    parameters: dict[str, Number] = {}
+    parameters: dict[str, StrictBool | Number | StrictStr] = {}
     substeps: Annotated[Count, Field(le=1000)] = 1
 
     @model_validator(mode="after")
@@ -41,6 +42,13 @@ class Connection(Settings):
         if self.kind == "fmu" and not self.fmu:
             raise ValueError("add fmu = 'model.fmu', the path of the co-simulation FMU")
         return self
+
+
+class Recorder(Settings):
+    """Without `own_clock`, the recordings show whether the recorder has one."""
+
+    own_clock: StrictBool | None = None
+    zeroed: StrictBool = False
 
 
 class Drive(Settings):
@@ -98,6 +106,7 @@ class Profile(Settings):
     drive: Annotated[tuple[Drive, ...], Field(min_length=1)]
     response: Annotated[tuple[Response, ...], Field(min_length=1)]
     simulator: SimulatorSettings | None = None
+    recorder: Recorder = Recorder()
     _path: Path | None = PrivateAttr(None)
     _home: Path = PrivateAttr(Path())
 
@@ -154,6 +163,28 @@ class Profile(Settings):
     def home(self) -> Path:
         """The folder that relative paths in the connection start from."""
         return self._home
+
+
+def file_of(profile: Profile) -> Path | None:
+    """The file that the profile was read from, if there is one and it is still there."""
+    return profile._path if profile._path and profile._path.is_file() else None
+
+
+def revalidated(profile: Profile) -> Profile:
+    """The profile with its values checked, which `model_copy` does not do."""
+    with concerning(f"the profile '{profile.name}'"):
+        checked = validated(Profile, profile.model_dump(exclude_defaults=True, warnings=False))
+    checked._path, checked._home = profile._path, profile.home.absolute()
+    return checked
+
+
+def profile_text(profile: Profile) -> bytes:
+    """The profile as a TOML file. While its own file still says the same, that is used, with its comments."""
+    if path := file_of(profile):
+        with suppress(InputError):
+            if load_settings(Profile, path).model_dump() == profile.model_dump():
+                return path.read_bytes()
+    return toml_text(profile).encode()
 
 
 def shipped_folder() -> Path:

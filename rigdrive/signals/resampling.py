@@ -7,6 +7,8 @@ import numpy as np
 from rigdrive.errors import InputError, require_positive
 from rigdrive.signals.history import Array, same_rate
 
+# The filter is flat up to this share of the lower Nyquist frequency.
+FLAT_SHARE = 0.88
 _ZERO_CROSSINGS = 48
 _CUTOFF = 0.945
 _KAISER_BETA = 8.6

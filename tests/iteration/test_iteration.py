@@ -84,7 +84,7 @@ def test_faulty_recordings_are_refused_before_anything_changes(tmp_path, axle):
         "'LF_Fy' is dead": fy(0 * good.data[1]),
         "'LF_Fy' has its sign flipped": fy(-good.data[1]),
         "'LF_Fy' is clipped": fy(good.data[1].clip(-5000, 5000)),
-        "'LF_Fy' is .* times the size": fy(1000 * good.data[1]),
+        "'LF_Fy' is .* times the size": fy(5 * good.data[1]),
         "'LF_Fx' looks like 'LF_Fy'": good.data[[1, 0, 2, 3, 4]],
     }
     for message, data in faults.items():

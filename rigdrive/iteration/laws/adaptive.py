@@ -7,7 +7,10 @@ import numpy as np
 
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.laws.coarse import Coarse, adjoint_times, times
+from rigdrive.iteration.laws.plays import Hindsight, Played
 from rigdrive.iteration.laws.surrogate import Surrogate
+from rigdrive.rigs.limits import LOAD, MOTIONS, Limit
+from rigdrive.rigs.safety import GROWTH, WIND_UP
 from rigdrive.signals.history import Array
 
 MEMORY = 5
@@ -19,33 +22,16 @@ _LOCAL_PERIODS = 2.0
 _LEAST_CAUTION, _CAUTION_PER_MISS, _MOST_CAUTION = 0.02, 0.3, 10.0
 _PEAK_CAUTION = 30.0
 _MIXING_DAMPING = 0.03
-# A stop may lie just beyond the largest motion so far, so peaks grow by at most this factor in one play.
-_GROWTH = 1.2
-# A peak that takes this much more drive than the rest of the record suggests is taken to be out of reach.
-_WIND_UP = 1.3
-_HEADROOM = 0.93
 _BOUND_STIFFNESS = 200.0
 
 
-@dataclass(frozen=True)
-class Played:
-    """One play on the plant's time axis, as deviations from rest."""
-
-    drive: Array
-    response: Array
-
-
-@dataclass(frozen=True)
-class Hindsight:
-    """What the last step expected, what came, and the response that it started from."""
-
-    expected: Array
-    response: Array
-    before: Array
-
-
 def adaptive_step(
-    plant: Plant, plays: Sequence[Played], hindsight: Hindsight | None, gains: Array, seed: int
+    plant: Plant,
+    plays: Sequence[Played],
+    hindsight: Hindsight | None,
+    gains: Array,
+    ceilings: Sequence[Limit],
+    seed: int,
 ) -> Played:
     """The next drive with its predicted response. The step starts from the last of `plays`; `gains` scale its aim."""
     strokes = np.array([np.abs(np.subtract(c.travel_limits, c.rest)).min() for c in plant.profile.drive])
@@ -79,7 +65,7 @@ def adaptive_step(
     problem = _Problem(
         grid, model, drive_lines[-1] + mixed, defects[-1] + _mixed(shares, defects), goal, weights,
         caution,
-        _bounds(grid, plant, drive_lines, linear, target, measured),
+        _bounds(grid, plant, ceilings, drive_lines, linear, target, measured),
     )  # fmt: skip
     change = mixed + times(
         grid.inverse,
@@ -181,45 +167,45 @@ def _near_what_was_seen(signals: Sequence[Array], needed_peaks: Array) -> _Bound
         np.max([(sign * signal).max(axis=1) for signal in signals], axis=0).clip(0.25 * needed_peaks)
         for sign in (-1, 1)
     )
-    return _Bound(-_GROWTH * low, _GROWTH * high)
+    return _Bound(-GROWTH * low, GROWTH * high)
+
+
+def _room(ceilings: Sequence[Limit], quantity: str, scales: Array) -> tuple[Array, Array]:
+    """The lowest and the highest change from rest that each channel may have, in its scale."""
+    low, high = np.full(len(scales), -np.inf), np.full(len(scales), np.inf)
+    for ceiling in ceilings:
+        if ceiling.quantity == quantity:
+            low[ceiling.row] = max(low[ceiling.row], ceiling.low - ceiling.rest)
+            high[ceiling.row] = min(high[ceiling.row], ceiling.high - ceiling.rest)
+    return low / scales, high / scales
 
 
 def _bounds(
-    grid: Coarse, plant: Plant, drive_lines: Sequence[Array], linear: Sequence[Array], target: Array, measured: Array
+    grid: Coarse,
+    plant: Plant,
+    ceilings: Sequence[Limit],
+    drive_lines: Sequence[Array],
+    linear: Sequence[Array],
+    target: Array,
+    measured: Array,
 ) -> dict[str | int, _Bound]:
     """Bounds for the drive's derivatives of order 0 to 2, the linear response and the load."""
     profile, bounds = plant.profile, dict[str | int, _Bound]()
-    limits = (
-        np.array(
-            [
-                [
-                    np.subtract(c.travel_limits, c.rest),
-                    (-c.max_velocity, c.max_velocity),
-                    np.array([-1, 1]) * (c.max_acceleration or np.inf),
-                ]
-                for c in profile.drive
-            ]
-        )
-        * (_HEADROOM / plant.drive_scales)[:, None, None]
-    )
     needed, achieved = times(grid.inverse, target), times(grid.inverse, measured)
     for order in range(3 if any(channel.max_acceleration for channel in profile.drive) else 2):
-        low, high = limits[:, order].T
+        low, high = _room(ceilings, MOTIONS[order], plant.drive_scales)
         if order < 2:
             derivative = _derivative(grid, order)
             peaks = np.abs(grid.signals(needed * derivative)).max(axis=1)
             effort = np.linalg.norm(drive_lines[-1] * derivative, axis=1) / (
                 np.linalg.norm(achieved * derivative, axis=1) + 1e-30
             )
-            most = _WIND_UP * np.maximum(effort, 1) * peaks
+            most = WIND_UP * np.maximum(effort, 1) * peaks
             near = _near_what_was_seen([grid.signals(lines * derivative) for lines in drive_lines], peaks)
             low, high = np.max([low, -most, near.low], axis=0), np.min([high, most, near.high], axis=0)
         bounds[order] = _Bound(low, high)
     bounds["linear"] = _near_what_was_seen(linear, np.abs(grid.signals(target)).max(axis=1).clip(1))
-    room = np.array(
-        [(-(c.max_load or np.inf) - c.preload, (c.max_load or np.inf) - c.preload) for c in profile.response]
-    )
-    bounds["load"] = _Bound(*(room * (_HEADROOM / plant.scales)[:, None]).T)
+    bounds["load"] = _Bound(*_room(ceilings, LOAD, plant.scales))
     return bounds
 
 

@@ -1,4 +1,4 @@
-"""From the plays so far to the next drive, inside the limits. Nothing here touches the disk."""
+"""From the plays so far to the drive that a law proposes. The safety gate has the last word."""
 
 from collections.abc import Sequence
 
@@ -7,32 +7,37 @@ import numpy as np
 from rigdrive.errors import InputError
 from rigdrive.identification.alignment import fine_lag, shifted
 from rigdrive.identification.plant import Plant
-from rigdrive.iteration.easing import eased
-from rigdrive.iteration.laws.adaptive import Hindsight, Played, adaptive_step
-from rigdrive.rigs.limits import on_rig_channels, rest_levels
+from rigdrive.iteration.laws.adaptive import adaptive_step
+from rigdrive.iteration.laws.plays import Hindsight, Played
+from rigdrive.rigs.limits import Limit, rest_levels
+from rigdrive.rigs.safety import FIRST_SHARE, on_rig_channels
 from rigdrive.signals.history import Array, TimeHistory
 
 METHODS = ("adaptive", "fixed-gain")
 DEFAULT_GAINS = {"adaptive": 1.0, "fixed-gain": 0.5}
-# Before any play the FRF is all there is, and a specimen that stiffens would be overloaded by its full answer.
-_FIRST_ADAPTIVE_SHARE = 0.5
 
 
 def next_drive(
-    plant: Plant, method: str, gains: Array, plays: Sequence[Played], hindsight: Hindsight | None, seed: int
+    plant: Plant,
+    method: str,
+    gains: Array,
+    plays: Sequence[Played],
+    hindsight: Hindsight | None,
+    ceilings: Sequence[Limit],
+    seed: int,
 ) -> Played:
     """The drive that follows the last of `plays`, with its predicted response. `gains` has one for each response."""
     if method == "adaptive" and plays:
-        step = adaptive_step(plant, plays, hindsight, gains, seed)
+        step = adaptive_step(plant, plays, hindsight, gains, ceilings, seed)
         # The last drive's ends are faded already, so only the change is.
         drive = plays[-1].drive + (step.drive - plays[-1].drive) * plant.ends
-        return eased(plant, Played(drive, step.response))
+        return Played(drive, step.response)
     last = (
         plays[-1] if plays else Played(np.zeros((len(plant.profile.drive), plant.samples)), np.zeros_like(plant.target))
     )
-    shares = gains * (_FIRST_ADAPTIVE_SHARE if method == "adaptive" else 1)
+    shares = gains * (FIRST_SHARE if method == "adaptive" else 1)
     change = plant.inverse(shares[:, None] * (plant.target - last.response)) * plant.ends
-    return eased(plant, Played(last.drive + change, last.response + plant.forward(change)))
+    return Played(last.drive + change, last.response + plant.forward(change))
 
 
 def adopted_drive(plant: Plant, existing: TimeHistory) -> Played:
@@ -57,4 +62,4 @@ def adopted_drive(plant: Plant, existing: TimeHistory) -> Played:
             f"{existing.source or 'the drive'}: by the FRF, it does not produce this target; "
             "start from the drive that was iterated for it"
         )
-    return eased(plant, Played(drive, predicted))
+    return Played(drive, predicted)

@@ -1,0 +1,64 @@
+"""Plays on a rig that rigdrive can reach. No play is lost, and none is made twice."""
+
+from pathlib import Path
+
+from rigdrive.errors import RigError, warn
+from rigdrive.iteration import intake
+from rigdrive.iteration.folder import Folder
+from rigdrive.iteration.state import State
+from rigdrive.rigs import safety
+from rigdrive.rigs.command import wait_for_earlier_play
+from rigdrive.rigs.playing import record, recording_extension, salvaged_loads
+from rigdrive.storage import set_aside
+
+_BYTES_PER_VALUE = 64
+_REFUSED = "refused"
+
+
+def _recording_path(folder: Folder, state: State) -> Path:
+    assert state.next is not None
+    return folder.file("recording", state.next.number, recording_extension(folder.profile))
+
+
+def play_waiting_drive(folder: Folder, state: State, waiver: safety.Waiver) -> intake.Taken:
+    assert state.next is not None
+    profile, path, drive = folder.profile, _recording_path(folder, state), folder.drive(state.next)
+    folder.require_room(_BYTES_PER_VALUE * drive.samples * (len(profile.response) + len(profile.drive)))
+    try:
+        record(drive, profile, path)
+    except RigError as error:
+        # A rig that fails has often tripped, and then the reason is in what it recorded.
+        overloads = safety.overloads(salvaged_loads(path, profile), profile)
+        if not overloads:
+            if path.exists():
+                set_aside(path, "failed")
+            raise
+        return intake.refused(folder, state, str(path), overloads, error)
+    return _take_own(folder, state, path, waiver)
+
+
+def recovered_play(folder: Folder, state: State, waiver: safety.Waiver) -> intake.Taken | None:
+    """Take the recording that an interrupted run left, or with `--accept` the one that the last run refused."""
+    if state.next is None:
+        return None
+    wait_for_earlier_play(folder.profile, _recording_path(folder, state), folder.plant.samples / folder.plant.rate)
+    refused = folder.recordings_of(state.next, _REFUSED)[:1] if waiver.accept else []
+    for path in [*folder.recordings_of(state.next), *refused]:
+        try:
+            taken = _take_own(folder, state, path, waiver)
+        except RigError as error:
+            warn(f"an earlier run left an unusable recording: {error}")
+        else:
+            warn(f"{path} is the recording of an earlier run, and is used instead of a new play")
+            return taken
+    return None
+
+
+def _take_own(folder: Folder, state: State, path: Path, waiver: safety.Waiver) -> intake.Taken:
+    try:
+        return intake.take(folder, state, path, waiver, by_hand=False)
+    except intake.Refusal as error:
+        kept = path if path.name.startswith(_REFUSED) else set_aside(path, _REFUSED)
+        raise RigError(
+            f"{error}. The recording is kept as {kept}; otherwise the next run plays this drive again"
+        ) from error

@@ -1,0 +1,94 @@
+"""Writing the next drive: state → law → safety gate → folder."""
+
+from dataclasses import asdict, replace
+
+from rigdrive import progress
+from rigdrive.errors import warn
+from rigdrive.formats.files import write
+from rigdrive.identification.plant import Plant
+from rigdrive.iteration import transitions
+from rigdrive.iteration.folder import Folder
+from rigdrive.iteration.laws.adaptive import MEMORY
+from rigdrive.iteration.laws.choice import next_drive
+from rigdrive.iteration.laws.plays import Hindsight, Played
+from rigdrive.iteration.options import gains_of
+from rigdrive.iteration.scoring import held_back
+from rigdrive.iteration.state import Drive, State
+from rigdrive.rigs import safety
+from rigdrive.rigs.limits import Levels, load_extremes, rest_levels
+from rigdrive.storage import file_hash, step
+
+
+def with_waiting_drive(folder: Folder, state: State) -> State:
+    """The state with a drive that waits and keeps the limits in force. One is written if need be."""
+    if state.next and state.next.barred:
+        warn(f"{state.next.file} is withdrawn, as {safety.described(state.next.barred)}")
+        state = folder.commit(transitions.withdrawn(state))
+    if state.next:
+        return state
+    with progress.task("Computing the next drive"):
+        return _lowered(folder, state) if state.halt else _stepped(folder, state)
+
+
+def _lowered(folder: Folder, state: State) -> State:
+    """The law knows nothing of the overload and would offer the same drive again."""
+    assert state.halt is not None
+    drive, gain = state.halt.drive, safety.gain_after_overload(state.halt.overloads)
+    warn(f"drive {drive.number} overloaded the specimen; the next is that drive at {gain:.0%}")
+    lowered = Played(gain * folder.drive_change(drive), gain * folder.get("predicted", drive.number))
+    return write_drive(folder, state, lowered, drive.based_on, drive.caution, drive.adopted)
+
+
+def _stepped(folder: Folder, state: State) -> State:
+    basis, method = transitions.basis_of(state), state.settings.method
+    if basis.plays and basis.plays[-1] is not state.active[-1]:
+        warn(
+            f"drive {state.active[-1].number} diverged; the next starts from drive {basis.plays[-1].number}, "
+            "with half the gain"
+        )
+    remembered = basis.plays[-MEMORY:] if method == "adaptive" else basis.plays[-1:]
+    plays = [Played(folder.drive_change(play), folder.get("response", play.number)) for play in remembered]
+    gains, plant = basis.caution * gains_of(state.settings, folder.profile), folder.plant
+    ceilings = safety.ceilings(folder.profile, _idle(plant, state), safety.LAW_HEADROOM, safety.LAW_HEADROOM)
+    proposal = next_drive(plant, method, gains, plays, _hindsight(folder, state), ceilings, state.drives_written)
+    return write_drive(folder, state, proposal, remembered[-1].number if remembered else None, basis.caution)
+
+
+def _hindsight(folder: Folder, state: State) -> Hindsight | None:
+    if state.settings.method != "adaptive" or not state.active or (last := state.active[-1]).based_on is None:
+        return None
+    return Hindsight(
+        folder.get("predicted", last.number), folder.get("response", last.number), folder.get("response", last.based_on)
+    )
+
+
+def _idle(plant: Plant, state: State) -> Levels:
+    """What the sensors read at rest, when that was last seen."""
+    return state.active[-1].idle if state.active else plant.frf.settings.get("idle", {})
+
+
+def write_drive(
+    folder: Folder, state: State, proposal: Played, based_on: int | None, caution: float, adopted: bool = False
+) -> State:
+    """The one place where an iteration's drives are written."""
+    plant, profile, number = folder.plant, folder.profile, state.drives_written + 1
+    idle, path = _idle(plant, state), folder.file("drive", number)
+    cleared, predicted = safety.fitted_drive(proposal.drive, proposal.response, plant.forward, profile, idle)
+    made = step("iterate", rig=profile.name, drive=number, **asdict(state.settings))
+    folder.put("predicted", number, predicted)
+    provenance = (*state.inputs, made, *cleared.drive.provenance)
+    write(replace(cleared.drive, provenance=provenance), path, force=True, frame=profile.frame)
+    extremes = cleared.extremes + load_extremes(predicted, profile)
+    drive = Drive(
+        number=number,
+        file=path.name,
+        drive_sha256=file_hash(path),
+        based_on=based_on,
+        caution=caution,
+        peaks=safety.peaks(extremes, profile, idle),
+        held_back=held_back(plant, Played(cleared.drive.data - rest_levels(profile), predicted), extremes, idle),
+        adopted=adopted,
+        idle=idle,
+        extremes=extremes,
+    )
+    return folder.commit(transitions.written(state, drive))

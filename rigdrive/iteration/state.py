@@ -1,0 +1,149 @@
+"""An iteration's state, as frozen records. Their fields are the keys of `iteration.json`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from rigdrive.iteration.options import IterationOptions
+from rigdrive.rigs.limits import Extreme, Levels, Peak
+from rigdrive.signals.history import Provenance
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A part of the target, in seconds, where the channel `name` falls short."""
+
+    name: str
+    cause: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class ChannelScore:
+    """One response against its target. A value is None where nothing can be divided by."""
+
+    name: str
+    unit: str
+    controlled: bool
+    rms_error: float | None
+    out_of_band_error: float | None
+    damage_ratio: float | None
+    max_ratio: float | None
+    min_ratio: float | None
+    rms_ratio: float | None
+    variance_ratio: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drive:
+    """A drive that was written, as a step from the play `based_on` with its gains times `caution`.
+
+    `peaks` are against the limits when it was written. `extremes` of motion and load hold whatever the limits are,
+    and `barred` has those that pass the limits in force. An `adopted` drive came from the user.
+    """
+
+    number: int
+    file: str
+    drive_sha256: str
+    based_on: int | None
+    caution: float
+    peaks: tuple[Peak, ...]
+    held_back: tuple[Stretch, ...]
+    adopted: bool = False
+    idle: Levels = field(default_factory=dict)
+    extremes: tuple[Extreme, ...] = ()
+    barred: tuple[Peak, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What the recording of a drive showed.
+
+    The drive started `lag` seconds into it, and the recorder's clock ran fast by the share `drift`. `loads` and
+    `overloads` are against the limits at the time. `repairs` name the spikes and hum that were taken out.
+    """
+
+    time: str
+    recording: str
+    recording_sha256: str
+    fingerprint: str
+    lag: float
+    own_clock: bool
+    drift: float = 0.0
+    worst_rms_error: float
+    channels: tuple[ChannelScore, ...]
+    loads: tuple[Peak, ...]
+    overloads: tuple[str, ...]
+    out_of_reach: tuple[Stretch, ...]
+    repairs: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Play(Outcome, Drive):
+    """A drive with its outcome; its `idle` and `extremes` of load are the measured ones.
+
+    The law learns from a `provisional` play, but it cannot be the best.
+    """
+
+    diverged: bool
+    undone: bool
+    provisional: bool = False
+
+    @property
+    def damage_range(self) -> tuple[float, float]:
+        ratios = [score.damage_ratio or 0.0 for score in self.channels if score.controlled]
+        return min(ratios), max(ratios)
+
+
+@dataclass(frozen=True)
+class Halt:
+    """A withdrawn `drive` whose recording showed `overloads`, and could not be used otherwise."""
+
+    drive: Drive
+    overloads: tuple[Peak, ...]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The profile's own file, and the folder that its relative paths start from."""
+
+    file: str
+    sha256: str
+    shipped: bool
+    home: str
+    relative_home: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class State:
+    """`next` is the drive that waits to be played, if it has been written."""
+
+    settings: IterationOptions
+    rig: Origin
+    inputs: Provenance
+    plays: tuple[Play, ...] = ()
+    drives_written: int
+    next: Drive | None = None
+    halt: Halt | None = None
+
+    @property
+    def active(self) -> list[Play]:
+        return active_plays(self.plays)
+
+    @property
+    def unanswered(self) -> Drive | None:
+        """The drive that a recording would belong to."""
+        return self.halt.drive if self.halt else self.next
+
+    def play(self, number: int | None) -> Play | None:
+        return next((play for play in self.plays if play.number == number), None)
+
+
+def active_plays(plays: Sequence[Play]) -> list[Play]:
+    return [play for play in plays if not play.undone]
+
+
+def best_play(plays: Sequence[Play]) -> Play | None:
+    """The play with the lowest error among those that count and that keep the limits in force."""
+    counting = [play for play in active_plays(plays) if not play.barred and not play.provisional]
+    return min(counting, key=lambda play: play.worst_rms_error, default=None)

@@ -1,0 +1,105 @@
+"""From a state and an event to the next state. Nothing here touches the disk or the rig.
+
+no drive waits ── written ──> a drive waits ── played ──> no drive waits
+                                    ├── adjusted, rolled_back, withdrawn ──> no drive waits
+                                    └── halted ──> halt ── written or played ──> as above
+"""
+
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from rigdrive.errors import InputError
+from rigdrive.iteration.options import IterationOptions, give_same_drive
+from rigdrive.iteration.state import Drive, Halt, Origin, Outcome, Play, State, best_play
+from rigdrive.rigs import safety
+from rigdrive.rigs.limits import LOAD, Loads, Peak
+from rigdrive.rigs.profile import Profile
+
+# A play has diverged when it is this much worse than the best, relatively and absolutely.
+_DIVERGED_FACTOR, _DIVERGED_MARGIN = 1.3, 0.01
+_CAUTION_AFTER_DIVERGING, _ADAPTIVE_RECOVERY = 0.5, 1.5
+
+AnyDrive = TypeVar("AnyDrive", bound=Drive)
+
+
+def under_limits(state: State, profile: Profile) -> State:
+    """Judge every play, and the waiting drive, by the limits in force."""
+
+    def judged(drive: AnyDrive) -> AnyDrive:
+        return replace(drive, barred=safety.beyond_limits(drive.extremes, profile, drive.idle))
+
+    return replace(state, plays=tuple(map(judged, state.plays)), next=state.next and judged(state.next))
+
+
+def written(state: State, drive: Drive) -> State:
+    return replace(state, next=drive, halt=None, drives_written=drive.number)
+
+
+def withdrawn(state: State) -> State:
+    return replace(state, next=None)
+
+
+def played(state: State, outcome: Outcome, loads: Loads, accepted: bool) -> State:
+    """A repaired play is provisional unless `accepted`, or unless it follows another, as with a lasting hum."""
+    drive, best = state.unanswered, best_play(state.plays)
+    assert drive is not None
+    motion = tuple(extreme for extreme in drive.extremes if extreme.quantity != LOAD)
+    measured = replace(drive, idle=loads.idle, extremes=motion + loads.extremes)
+    lowest = best.worst_rms_error if best else float("inf")
+    follows_repairs = bool(state.active and state.active[-1].repairs)
+    play = Play(
+        **vars(measured),
+        **vars(outcome),
+        diverged=outcome.worst_rms_error > max(_DIVERGED_FACTOR * lowest, lowest + _DIVERGED_MARGIN),
+        undone=False,
+        provisional=bool(outcome.repairs) and not accepted and not follows_repairs,
+    )
+    return replace(state, plays=(*state.plays, play), next=None, halt=None)
+
+
+def halted(state: State, overloads: tuple[Peak, ...]) -> State:
+    assert state.unanswered is not None
+    return replace(state, next=None, halt=Halt(state.unanswered, overloads))
+
+
+def adjusted(state: State, options: IterationOptions, origin: Origin, limits_change: bool) -> State:
+    """New settings or limits withdraw a waiting drive that was made for the old ones."""
+    keeps_drive = give_same_drive(options, state.settings) and not limits_change
+    return replace(state, settings=options, rig=origin, next=state.next if keeps_drive else None)
+
+
+def rolled_back(state: State, to: int | None) -> State:
+    """Set aside the last play, or all after drive `to`."""
+    numbers = [play.number for play in state.active]
+    if not numbers or to not in (None, 0, *numbers):
+        raise InputError(f"there is no such play to go back to; the plays in use are {numbers or 'none'}")
+    last_kept = numbers[-1] - 1 if to is None else to
+    plays = tuple(replace(play, undone=True) if play.number > last_kept else play for play in state.plays)
+    return replace(state, plays=plays, next=None, halt=None)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The `plays` that the next step learns from. It starts from the last of them, with its gains times `caution`."""
+
+    plays: list[Play]
+    caution: float
+
+
+def basis_of(state: State) -> Basis:
+    plays, best = state.active, best_play(state.plays)
+    if not plays:
+        return Basis([], 1.0)
+    if plays[-1].diverged and best and best is not plays[-1]:
+        others = [play for play in plays if play is not best]
+        return Basis([*others, best], plays[-1].caution * _CAUTION_AFTER_DIVERGING)
+    recovery = _ADAPTIVE_RECOVERY if state.settings.method == "adaptive" else 1.0
+    return Basis(plays, min(1.0, plays[-1].caution * recovery))
+
+
+def overtaken_play(state: State) -> Play | None:
+    """The play that was the best until a limit was lowered, as long as no later play has kept the new limit."""
+    best = best_play([replace(play, barred=()) for play in state.plays if not play.overloads])
+    if best is None or any(play.number >= best.number and not play.barred for play in state.active):
+        return None
+    return state.play(best.number)

@@ -1,0 +1,91 @@
+"""Checking what a rig achieved before its damage counts: spikes, hum and repeated loops would all inflate it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rigdrive.errors import warn
+from rigdrive.signals.disturbances import without_hum, without_spikes
+from rigdrive.signals.fft import fast_length, irfft, rfft
+from rigdrive.signals.history import Array, TimeHistory
+
+_ALIKE = 0.9
+_SHORTEST_LOOP_SECONDS, _FEWEST_CROSSINGS = 2.0, 8
+# A repeat must hold this share of the record's energy.
+_LEAST_REPEATED = 0.2
+_MORE_THAN_ONE_LOOP = 1.4
+
+
+def cleaned_response(response: TimeHistory, name: str, wanted: TimeHistory | None) -> tuple[TimeHistory, list[str]]:
+    """The response without spikes and hum, and what it was warned of. What the `wanted` loads also have, stays."""
+    data, notes = response.data.copy(), []
+    for remove in (without_spikes, without_hum):
+        cleaned, found = remove(data, response.sample_rate, response.names)
+        if not found:
+            continue
+        in_both = {item.channel for item in remove(wanted.data, wanted.sample_rate, wanted.names)[1]} if wanted else ()
+        for item in found:
+            if item.channel in in_both:
+                notes.append(f"{item.text}, as do the field loads; unless that is real, clean both with `condition`")
+            else:
+                row = response.names.index(item.channel)
+                data[row] = cleaned[row]
+                notes.append(f"{item.text}; that is no load, and its damage is left out")
+    return (replace(response, data=data) if notes else response), _warned(response, name, notes)
+
+
+def loop_notes(response: TimeHistory, name: str, field: TimeHistory, target: TimeHistory | None) -> list[str]:
+    """Warn if the response holds several loops of its drive."""
+    wanted = target or field
+    loops = _repeats(response) / _repeats(wanted)
+    if target and loops < _MORE_THAN_ONE_LOOP:
+        # A block program repeats within itself, so only its length and its energy tell.
+        live = np.ptp(target.data, axis=1) > 0
+        energy = response.data[live].var(axis=1) * response.duration / (target.data[live].var(axis=1) * target.duration)
+        if live.any() and response.duration > 1.9 * target.duration:
+            loops = min(float(np.median(energy)), response.duration / target.duration)
+    if loops < _MORE_THAN_ONE_LOOP:
+        return []
+    note = (
+        f"it holds about {loops:.2g} loops, but counts as one, so the km per loop are that many times too high; "
+        "cut it to one loop with `rigdrive convert --start --end`"
+    )
+    return _warned(response, name, [note])
+
+
+def _warned(response: TimeHistory, name: str, notes: list[str]) -> list[str]:
+    notes = [f"{response.source or f'the response of {name!r}'}: {note}" for note in notes]
+    for note in notes:
+        warn(note)
+    return notes
+
+
+def _repeats(history: TimeHistory) -> float:
+    """How many times a record holds one irregular pattern, from the first lag at which it is like itself."""
+    live = history.data[np.ptp(history.data, axis=1) > 0]
+    samples, length = history.samples, fast_length(2 * history.samples)
+    if not len(live):
+        return 1.0
+    correlation, power = np.zeros(samples), np.zeros(samples)
+    for channel in live:
+        scaled = (channel - channel.mean()) / channel.std()
+        correlation += irfft(np.abs(rfft(scaled, length)) ** 2 + 0j, length, samples)
+        power += scaled**2
+    # The energy of the two parts that overlap at each lag.
+    early, late = np.cumsum(power)[::-1], np.cumsum(power[::-1])[::-1]
+    likeness = correlation / np.sqrt(np.maximum(early * late, 1e-300))
+    alike = (likeness > _ALIKE) & (np.minimum(early, late) > _LEAST_REPEATED * early[0])
+    alike[: int(np.argmax(likeness < 0))] = False
+    lag = int(alike.argmax())
+    if lag < _SHORTEST_LOOP_SECONDS * history.sample_rate or _crossings(live[:, :lag]) < _FEWEST_CROSSINGS:
+        return 1.0
+    return float(early[0] / (early[0] - min(early[lag], late[lag])))
+
+
+def _crossings(data: Array) -> float:
+    """How often a typical channel swings from one side of its mean to the other."""
+    swings = []
+    for channel in data:
+        centred = channel - channel.mean()
+        swings.append(np.count_nonzero(np.diff(np.sign(centred[np.abs(centred) > 0.5 * centred.std()]))))
+    return float(np.median(swings))

@@ -1,0 +1,138 @@
+"""Faults that the recording of any play can have, whatever the drive."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rigdrive.errors import InputError, warn
+from rigdrive.signals.band import HIGH_SKIRT
+from rigdrive.signals.disturbances import Disturbance, without_hum, without_spikes
+from rigdrive.signals.health import clipped_channels
+from rigdrive.signals.history import Array, TimeHistory, same_rate
+from rigdrive.signals.resampling import FLAT_SHARE, resampled
+
+WINDOW_SECONDS = 0.5
+# A stretch is active from this share of its channel's RMS on, and silent under this share of what is expected.
+_ACTIVE, _SILENT = 0.2, 0.08
+_SILENT_WITHOUT_MODEL = 0.03
+_LEAST_UNSEEN_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A fault of one `kind`, on one `channel` or on none. Only one that `is_grave` gets a recording refused."""
+
+    kind: str
+    channel: str
+    text: str
+    is_grave: bool = True
+
+
+def at_rig_rate(recording: TimeHistory, data: Array, sample_rate: float, top: float) -> Array:
+    """The recording's `data` at the drive's rate. It must hold the band up to `top` Hz."""
+    if same_rate(recording.sample_rate, sample_rate):
+        return data
+    least = min(2 * HIGH_SKIRT * top / FLAT_SHARE, sample_rate)
+    if recording.sample_rate < least:
+        raise InputError(
+            f"its sample rate is {recording.sample_rate:g} Hz, which is too slow for the control band; "
+            f"record at {np.ceil(least):g} Hz or more"
+        )
+    source = recording.source or "the recording"
+    warn(f"{source}: it is resampled from {recording.sample_rate:g} to the rig's {sample_rate:g} Hz")
+    return resampled(data, recording.sample_rate, sample_rate)
+
+
+def repair_faults(repairs: Sequence[Disturbance]) -> list[Fault]:
+    remedy = "that is taken out, but check the cable and its shield"
+    return [Fault(repair.kind, repair.channel, f"{repair.text}; {remedy}", is_grave=False) for repair in repairs]
+
+
+def jump_fault(seconds: float) -> Fault:
+    text = (
+        f"its lag jumps near {seconds:.0f} s of the drive, as after a hold and resume or after lost samples; "
+        "play the drive again"
+    )
+    return Fault("jump", "", text)
+
+
+def clipping_faults(recording: TimeHistory, is_grave: bool = True) -> list[Fault]:
+    return [
+        Fault("clipped", name, f"channel '{name}' is clipped; widen the recorder's range", is_grave)
+        for name in clipped_channels(recording)
+    ]
+
+
+def dead_channel(name: str, is_grave: bool = True) -> Fault:
+    return Fault("dead", name, f"channel '{name}' is dead; check its sensor and cable", is_grave)
+
+
+def windows(data: Array, width: int) -> Array:
+    """Each channel in stretches that overlap by half, as (channels, stretches, width)."""
+    width = min(max(width, 2), data.shape[1])
+    return np.lib.stride_tricks.sliding_window_view(data, width, axis=1)[:, :: -(-width // 2)]
+
+
+def levels(data: Array, sample_rate: float) -> Array:
+    """Each channel's RMS about its local mean, for every quarter of a second."""
+    width = max(round(WINDOW_SECONDS * sample_rate), 16)
+    return np.array([windows(channel[None], width)[0].std(axis=1) for channel in data])
+
+
+def active(wanted_levels: Array) -> Array:
+    return wanted_levels > _ACTIVE * np.sqrt(np.mean(wanted_levels**2, axis=1, keepdims=True))
+
+
+def silence_faults(came: Array, wanted: Array, names: Sequence[str], start: float, seconds: float) -> list[Fault]:
+    """A rig that stopped, or channels that died, part of the way through.
+
+    `came` and `wanted` are `levels`, of a stretch of the drive that lasts `seconds` from `start`.
+    """
+    due = active(wanted)
+    ratios = came / np.maximum(wanted, 1e-300)
+    # A channel with a wrong scale is not silent, so each is judged by its own better moments.
+    usual = np.array(
+        [min(np.quantile(row[used], 0.98), 1.0) if used.any() else 0.0 for row, used in zip(ratios, due, strict=True)]
+    )
+    silent = due & (ratios < _SILENT * usual[:, None])
+    if not silent.any():
+        return []
+    times = start + seconds * np.arange(silent.shape[1]) / (silent.shape[1] + 1)
+    everywhere = (silent | ~due).all(axis=0) & (2 * silent.sum(axis=0) > len(names))
+    if everywhere.any():
+        or_sensor = ", or its sensor died" if len(names) == 1 else ""
+        text = (
+            f"the rig stopped at {times[silent.any(axis=0)][0]:.1f} s of the drive{or_sensor}; "
+            "look for a trip or a hold in the controller's log, and play the drive again"
+        )
+        return [Fault("stopped", "", text if len(names) > 1 else f"channel '{names[0]}' falls silent: {text}")]
+    return [
+        Fault("died", name, f"channel '{name}' is dead from {times[row][0]:.1f} s on; check its sensor and cable")
+        for name, row in zip(names, silent, strict=True)
+        if row.any()
+    ]
+
+
+def faults_without_model(recording: TimeHistory, drive: TimeHistory) -> list[Fault]:
+    """What shows with no FRF and no alignment. None of it is certain, so none is grave."""
+    faults = clipping_faults(recording, is_grave=False)
+    despiked, spikes = without_spikes(recording.data, recording.sample_rate, recording.names)
+    hums = without_hum(despiked, recording.sample_rate, recording.names)[1]
+    faults += [
+        Fault(found.kind, found.channel, f"{found.text}; check the cable and its shield", False)
+        for found in (*spikes, *hums)
+    ]
+    # A sensor may well stand still while only some of the actuators move.
+    moving = active(levels(drive.data, drive.sample_rate)).all(axis=0).mean() * drive.duration
+    heard = levels(despiked, recording.sample_rate)
+    alive = (heard > _SILENT_WITHOUT_MODEL * np.quantile(heard, 0.98, axis=1, keepdims=True)).mean(axis=1)
+    lacking = moving - alive * recording.duration
+    silent = lacking > _LEAST_UNSEEN_SECONDS
+    if silent.all():
+        text = f"it lacks at least {lacking.min():.0f} s of the drive; check whether the rig or the recorder stopped"
+        return [*faults, Fault("stopped", "", text, False)]
+    for name, seconds in zip(np.array(recording.names)[silent], lacking[silent], strict=True):
+        text = f"channel '{name}' is dead for at least {seconds:.0f} s; check its sensor and cable"
+        faults.append(Fault("died", name, text, False))
+    return faults
