@@ -8,6 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1" if "PYTEST_XDIST_WORKER" in os
 
 import pytest
 from hypothesis import settings
+from lab import Lab
 
 import rigdrive
 from rigdrive.cli.main import main
@@ -44,5 +45,11 @@ def axle():
     """The shipped five-axis rig, identified, with a short target."""
     profile = rigdrive.load_profile("axle-5")
     noise = rigdrive.make_noise(profile, seconds=60)
-    frf = rigdrive.identify([(noise, rigdrive.play(noise, profile))], profile)
-    return SimpleNamespace(profile=profile, noise=noise, frf=frf, target=wheel_loads(16, seed=3))
+    response = rigdrive.play(noise, profile)
+    frf = rigdrive.identify([(noise, response)], profile)
+    return SimpleNamespace(profile=profile, noise=noise, response=response, frf=frf, target=wheel_loads(16, seed=3))
+
+
+@pytest.fixture
+def lab(tmp_path):
+    return Lab(tmp_path)

@@ -41,6 +41,42 @@ def history(data, rate=100.0, names=None, units=None):
     return rigdrive.TimeHistory(data, rate, names or [f"c{n}" for n in range(len(data))], units or ["N"] * len(data))
 
 
+def bench(drive=(), response=(), **top):
+    """A manual rig of two like channels. The keys of `drive` and `response` change the second."""
+    actuator = {"unit": "mm", "full_scale": 100.0, "max_velocity": 5000.0, "noise_rms": 4.0}
+    sensor = {"unit": "N", "max_load": 50_000.0}
+    keys = {
+        "name": "bench",
+        "sample_rate": 128.0,
+        "band": (1.0, 20.0),
+        "frame": 256,
+        "connection": {"kind": "manual"},
+        "drive": [{"name": "x", **actuator}, {"name": "z", **actuator, **dict(drive)}],
+        "response": [{"name": "Fx", **sensor}, {"name": "Fz", **sensor, **dict(response)}],
+    }
+    return rigdrive.Profile(**keys | top)
+
+
+def burst(amplitude, frequency=4.0, phase=0.0, rate=128.0, seconds=8):
+    """A sine that swells from rest and dies away, so slowly that its peaks are those of a steady one."""
+    time = np.arange(round(seconds * rate)) / rate
+    return amplitude * signal.windows.tukey(len(time), 0.8) * np.sin(2 * np.pi * frequency * time + phase)
+
+
+def bench_drive(z, x=0.0):
+    return history(np.broadcast_arrays(x, z), 128.0, ["x", "z"], ["mm", "mm"])
+
+
+def bench_loads(fz, fx=0.0):
+    return history(np.broadcast_arrays(fx, fz), 128.0, ["Fx", "Fz"])
+
+
+def played_motion(values, rate, order):
+    """By scipy: the derivative of a drive channel at 32 points for each sample."""
+    fine = signal.resample(np.pad(values, 512, "edge"), 32 * (len(values) + 1024))
+    return np.diff(fine, order) * (32 * rate) ** order
+
+
 def looped_damage(values, slope=5):
     """By pyLife: the signal from its maximum round to its maximum closes all its cycles."""
     from pylife.stress import rainflow

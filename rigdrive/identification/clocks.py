@@ -1,6 +1,5 @@
 """A recorder with its own clock starts between the drive's samples, and runs a little fast or slow."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,14 +11,14 @@ from rigdrive.signals.psd import hann
 
 # Crystals are off by up to 200 ppm.
 _LARGEST_DRIFT = 300e-6
-_PIECES, _SHORTEST_PIECE = 16, 256
-_FEWEST_PIECES = 5
+_PIECES, _SHORTEST_PIECE = 32, 128
+_FEWEST_PIECES = 8
 _SPARE_REACH = 8
 _LEAST_LIKENESS = 0.3
-_LEAST_JUMP = 1.5
+_LEAST_JUMP, _CLEAR_WEIGHT = 1.5, 1.0
 _STANDARD_ERRORS = 4.0
-# A nonlinear rig's phase changes with the level, which can look like a drift of this many samples over a record.
-LEAST_SURE_DRIFT = 0.4
+# A drift counts once it adds up to this many samples over a record.
+_LEAST_SLIP = 0.25
 
 
 @dataclass(frozen=True)
@@ -47,9 +46,10 @@ class Timing:
 
 @dataclass(frozen=True)
 class LagCourse:
-    """The `lags`, in samples, of pieces of a record that are centred at `places`, and how much each `weights`."""
+    """The `lags` in samples of pieces of a record that are centred at `places`, with their `levels` and `weights`."""
 
     places: Array
+    levels: Array
     lags: Array
     weights: Array
 
@@ -62,35 +62,56 @@ class LagCourse:
         reach = round(_LARGEST_DRIFT * samples) + _SPARE_REACH
         came = np.pad(came, ((0, 0), (reach, reach)))
         size = max(samples // _PIECES, _SHORTEST_PIECE)
-        found = [
-            (start + size / 2, *_piece_lag(wanted[:, start : start + size], came[:, start : start + size + 2 * reach]))
-            for start in range(0, samples - size + 1, size)
-        ]
-        places, lags, likeness = np.reshape([piece for piece in found if piece[2] > _LEAST_LIKENESS], (-1, 3)).T
-        return cls(places, lags, likeness**2 / np.maximum(1 - likeness**2, 1e-3))
+        scaled = expected / np.maximum(expected.std(axis=1, keepdims=True), 1e-300)
+        pieces = []
+        for start in range(0, samples - size + 1, size):
+            stop = start + size
+            lag, likeness = _piece_lag(wanted[:, start:stop], came[:, start : stop + 2 * reach])
+            if likeness > _LEAST_LIKENESS:
+                level = np.sqrt(np.average(np.mean(scaled[:, start:stop] ** 2, axis=0), weights=hann(size)))
+                pieces.append((start + size / 2, level, lag, likeness**2 / max(1 - likeness**2, 1e-3)))
+        return cls(*np.reshape(pieces, (-1, 4)).T)
 
-    def drift(self, likely: Sequence[float]) -> float:
-        """The slope of the lags, or the nearest `likely` one if they do not contradict that."""
+    def slope(self) -> tuple[float, float]:
+        """The drift that fits the lags, and how far it may be off.
+
+        A nonlinear rig's delay changes with the level, so that is fitted too.
+        """
         if len(self.lags) < _FEWEST_PIECES:
-            return likely[0]
-        (slope, _), covariance = np.polyfit(self.places, self.lags, 1, w=np.sqrt(self.weights), cov=True)
-        nearest = min(likely, key=lambda drift: abs(drift - slope))
-        is_contradicted = abs(slope - nearest) > _STANDARD_ERRORS * np.sqrt(covariance[0, 0])
-        return float(slope) if is_contradicted and abs(slope) <= _LARGEST_DRIFT else nearest
+            return 0.0, np.inf
+        length, level = np.ptp(self.places), np.log(self.levels + 0.05)
+        terms = np.array([self.places / length, np.ones_like(level), level, level**2]) * np.sqrt(self.weights)
+        lags = self.lags * np.sqrt(self.weights)
+        covariance = np.linalg.pinv(terms @ terms.T)
+        fitted = covariance @ terms @ lags
+        variance = np.sum((lags - fitted @ terms) ** 2) / (len(lags) - len(terms))
+        doubt = max(_STANDARD_ERRORS * np.sqrt(variance * covariance[0, 0]), _LEAST_SLIP)
+        return (
+            (float(fitted[0] / length), float(doubt / length))
+            if abs(fitted[0]) <= _LARGEST_DRIFT * length
+            else (0.0, np.inf)
+        )
 
-    def lag_at_start(self, drift: float) -> float:
-        return float(np.average(self.lags - drift * self.places, weights=self.weights)) if len(self.lags) else 0.0
+    def drift(self, *likely: float) -> float:
+        """The slope, or the nearest of the `likely` drifts if the lags do not contradict that."""
+        slope, doubt = self.slope()
+        nearest = min(likely, key=lambda drift: abs(drift - slope))
+        return slope if abs(slope - nearest) > doubt else nearest
 
     def jump(self) -> float | None:
         """The place where the lag jumps, if two levels fit it far better than a line does."""
-        if len(self.lags) < _PIECES // 2:
+        if len(self.lags) < _FEWEST_PIECES:
             return None
-        off_line = np.abs(self.lags - np.polyval(np.polyfit(self.places, self.lags, 1), self.places)).mean()
-        for cut in range(2, len(self.lags) - 1):
-            before, after = self.lags[:cut], self.lags[cut:]
-            off_levels = np.abs(np.r_[before - np.median(before), after - np.median(after)]).mean()
-            if abs(np.median(before) - np.median(after)) > _LEAST_JUMP and off_levels < 0.4 * off_line:
-                return float(self.places[cut - 1 : cut + 1].mean())
+
+        def off_two_levels(cut: int) -> float:
+            return sum(np.abs(part - np.median(part)).sum() for part in np.split(self.lags, [cut]))
+
+        off_line = np.abs(self.lags - np.polyval(np.polyfit(self.places, self.lags, 1), self.places)).sum()
+        cut = min(range(2, len(self.lags) - 1), key=off_two_levels)
+        height = abs(np.median(self.lags[:cut]) - np.median(self.lags[cut:]))
+        is_clear = min(self.weights[:cut].max(), self.weights[cut:].max()) > _CLEAR_WEIGHT
+        if is_clear and height > _LEAST_JUMP and off_two_levels(cut) < 0.4 * off_line:
+            return float(self.places[cut - 1 : cut + 1].mean())
         return None
 
 

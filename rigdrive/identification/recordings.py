@@ -7,15 +7,17 @@ import numpy as np
 
 from rigdrive.errors import InputError, concerning
 from rigdrive.identification.alignment import bulk_lag, fine_lag, overlap, shifted
-from rigdrive.identification.clocks import LEAST_SURE_DRIFT, LagCourse, Timing
+from rigdrive.identification.clocks import LagCourse, Timing
 from rigdrive.identification.estimators import Pair, rough_model
 from rigdrive.rigs.faults import Fault, at_rig_rate, clipping_faults, jump_fault, levels, repair_faults, silence_faults
-from rigdrive.signals.band import Band, in_band
+from rigdrive.signals.band import Band, MatrixFilter, in_band
 from rigdrive.signals.disturbances import Disturbance, without_hum, without_spikes
+from rigdrive.signals.health import live_samples
 from rigdrive.signals.history import Array, TimeHistory
 
 # Over this many samples a drifting clock slips too little to blur a model.
 _GUIDE_SAMPLES = 1 << 14
+_LONGEST_PADDING = 8192
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,11 @@ def prepared(drive: TimeHistory, response: TimeHistory, band: Band, periodic: bo
     moving = commands[np.ptp(commands, axis=1) > 0]
     if periodic or not len(moving) or not data.any():
         return Prepared((commands, data), 0.0, faults)
-    predicted = _predicted(moving, data, drive.sample_rate)
+    lag = bulk_lag(moving, data)
+    if data.shape[1] - lag < drive.samples - drive.sample_rate:
+        # The recorder stopped early, and filled its last frame with its last value.
+        data = data[:, : max(live_samples(data), data.shape[1] - _LONGEST_PADDING)]
+    predicted = _guide(overlap((moving, data), lag), drive.sample_rate)(moving)
     drift, jump = _drift(predicted, data)
     if drift:
         data = Timing(0.0, drift).applied(data, int((data.shape[1] - 1) / (1 + drift)) + 1)
@@ -54,30 +60,24 @@ def prepared(drive: TimeHistory, response: TimeHistory, band: Band, periodic: bo
     return Prepared((commands, data), drift, [*(silences or jumps), *faults])
 
 
-def _predicted(drive: Array, response: Array, sample_rate: float) -> Array:
-    """The response to the whole drive, by a rough model from the first part of the pair."""
-    commands, answers = overlap((drive, response), bulk_lag(drive, response))
-    samples = max(_GUIDE_SAMPLES, 1024 * len(drive))
-    return rough_model((commands[:, :samples], answers[:, :samples]), sample_rate)(drive)
+def _guide(pair: Pair, sample_rate: float) -> MatrixFilter:
+    """A rough model from the first part of the pair."""
+    commands, answers = pair
+    samples = max(min(_GUIDE_SAMPLES, commands.shape[1] // 3), 512 * len(commands))
+    return rough_model((commands[:, :samples], answers[:, :samples]), sample_rate)
 
 
 def _drift(predicted: Array, response: Array) -> tuple[float, float | None]:
     """The recorder's drift, and the sample of the drive at which its lag jumps, if it does."""
     samples = predicted.shape[1]
     course = LagCourse.between(predicted, shifted(response, round(fine_lag(predicted, response)), samples))
-    if (jump := course.jump()) is not None:
-        return 0.0, jump
-    drift = course.drift([0.0])
-    return (drift if abs(drift) * samples > LEAST_SURE_DRIFT else 0.0), None
+    jump = course.jump()
+    return (course.drift(0.0) if jump is None else 0.0), jump
 
 
 def _silences(predicted: Array, response: Array, names: Sequence[str], sample_rate: float, band: Band) -> list[Fault]:
     lag = round(fine_lag(predicted, response))
     wanted, came = overlap((predicted, response), lag)
-    # Padding that holds the last value, or a recorder that stopped early, is no silence of the rig.
-    live = int(np.flatnonzero((came != came[:, -1:]).any(axis=0)).max(initial=0)) + 2
-    if came.shape[1] - live <= 8192 and response.shape[1] - lag < predicted.shape[1] - sample_rate:
-        wanted, came = wanted[:, :live], came[:, :live]
     if came.shape[1] < 16:
         return []
     bands = [band] * len(came)

@@ -1,6 +1,5 @@
 """What is wrong with a recording, by comparing it with what its drive should have caused."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,16 +8,24 @@ from rigdrive.errors import InputError
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.laws.plays import Played
 from rigdrive.iteration.recordings import Aligned
-from rigdrive.rigs.faults import Fault, active, dead_channel, jump_fault, levels, silence_faults, windows
+from rigdrive.rigs.faults import (
+    Fault,
+    active,
+    dead_channel,
+    jump_fault,
+    levels,
+    silence_faults,
+    silent_windows,
+    windows,
+)
 from rigdrive.signals.history import Array
 
 _DEAD, _WRONG_SCALE = 0.03, 4.0
 _RELATED, _UNRELATED = 0.5, 0.25
 _BURST = 1.5
-_FOLLOWING_SECONDS, _LEAST_FOLLOWING = 3.0, 0.08
-# A gain is a fault when its logarithm passes one of these, plus a multiple of the misfit that no gain explains.
-_FROM_OTHERS, _FROM_LAST_PLAY, _ALL_FROM_LAST_PLAY, _ALL_FROM_FRF = 0.15, 0.05, 0.12, 0.35
-_PER_MISFIT = 1.3
+_FOLLOWING_SECONDS, _LEAST_FOLLOWING, _CLOSELY = 3.0, 0.08, 0.75
+# A gain is a fault when its logarithm passes one of these, plus the share of misfit that no gain explains.
+_FROM_FRF, _FROM_LAST_PLAY, _ALL_FROM_LAST_PLAY = 0.15, 0.05, 0.12
 
 
 @dataclass(frozen=True)
@@ -51,13 +58,21 @@ def _unit_rows(signals: Array) -> Array:
     return centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-300)
 
 
-def faults_of(
-    taken: Aligned, expected: Array, plant: Plant, drive: Array, before: Callable[[], Played | None]
-) -> list[Fault]:
+def faults_of(taken: Aligned, plant: Plant, waiting: Played, before: Played | None) -> list[Fault]:
     """The faults that a recording shows. One that is cut short raises an error, as nothing can be made of it.
 
-    `before` gives the play that `drive` was a step from.
+    `waiting` is its drive with the predicted response, and `before` the play that this drive is a step from.
     """
+    faults = _faults_against(waiting.response, taken, plant, waiting.drive, before)
+    if faults and before:
+        # The law's model can be far off. What the FRF alone makes of the step must show a fault too.
+        by_frf = before.response + plant.forward(waiting.drive - before.drive)
+        if not _faults_against(by_frf, taken, plant, waiting.drive, before):
+            return []
+    return faults
+
+
+def _faults_against(expected: Array, taken: Aligned, plant: Plant, drive: Array, before: Played | None) -> list[Fault]:
     if taken.covered.stop - taken.covered.start <= 8:
         raise InputError("it does not cover this drive; record from before its start until after its end")
     came, wanted = (plant.in_band(signal)[:, taken.covered] for signal in (taken.response, expected))
@@ -67,11 +82,13 @@ def faults_of(
     quiet_levels = np.minimum(came_levels, levels(taken.response[:, taken.covered], plant.rate))
     start, seconds = taken.covered.start / plant.rate, came.shape[1] / plant.rate
     silences = silence_faults(quiet_levels[telling], wanted_levels[telling], names[telling].tolist(), start, seconds)
-    came = _without_bursts(came, came_levels, wanted_levels)
+    # What is left must still be the answer to this drive.
+    came = came if silences else _without_bursts(came, came_levels, wanted_levels)
+    wanted = wanted * _by_sample(~silent_windows(quiet_levels, wanted_levels), came.shape[1])
     likeness, fit = _unit_rows(came) @ _unit_rows(wanted).T, _Fit.of(came, wanted)
     is_related = np.median(np.abs(likeness).max(axis=1)[telling | plant.judged]) >= _RELATED
     lapses = _lapses(came[telling], wanted[telling], names[telling], start, plant.rate)
-    if is_related or silences:
+    if is_related:
         _require_whole(taken, expected, plant)
     elif not (fit.size[telling] < _DEAD).any() and not lapses:
         text = (
@@ -98,14 +115,18 @@ def _telling(wanted: Array, plant: Plant) -> Array:
 
 def _without_bursts(came: Array, came_levels: Array, wanted_levels: Array) -> Array:
     """A specimen that hits its stop rattles far more than predicted. Turn that down, as it is no fault of a sensor."""
-    turned_down = came.copy()
-    places = np.linspace(0, came.shape[1], came_levels.shape[1] + 2)[1:-1]
+    gains = np.ones(came_levels.shape)
     for row, due in enumerate(active(wanted_levels)):
         if due.any():
-            usual = np.quantile(came_levels[row, due] / wanted_levels[row, due], 0.4)
-            gains = np.minimum(_BURST * usual * wanted_levels[row] / np.maximum(came_levels[row], 1e-300), 1)
-            turned_down[row] *= np.interp(np.arange(came.shape[1]), places, np.where(gains < 1, gains / _BURST, 1))
-    return turned_down
+            usual = np.quantile(came_levels[row, due] / wanted_levels[row, due], 0.4) * wanted_levels[row]
+            bursts = came_levels[row] > _BURST * usual
+            gains[row, bursts] = usual[bursts] / came_levels[row, bursts]
+    return came * _by_sample(gains, came.shape[1])
+
+
+def _by_sample(by_window: Array, samples: int) -> Array:
+    centres = np.linspace(0, samples, by_window.shape[1] + 2)[1:-1]
+    return np.array([np.interp(np.arange(samples), centres, row) for row in by_window])
 
 
 def _require_whole(taken: Aligned, expected: Array, plant: Plant) -> None:
@@ -129,7 +150,7 @@ def _lapses(came: Array, wanted: Array, names: Array, start: float, sample_rate:
         own, due = (windows(signal[None], width)[0] for signal in (own, due))
         likeness = np.sum(_unit_rows(own) * _unit_rows(due), axis=1)
         lapsed = (due.std(axis=1) > 0.5 * due.std()) & (likeness < _LEAST_FOLLOWING)
-        if lapsed.any() and np.sum(likeness > 0.9) >= 2:
+        if lapsed.any() and np.sum(likeness > _CLOSELY) >= 2:
             time = start + lapsed.argmax() * _FOLLOWING_SECONDS / 2
             text = (
                 f"channel '{name}' stops following the drive near {time:.0f} s, as if dead; check its sensor and cable"
@@ -168,24 +189,24 @@ def _gain_faults(
     plant: Plant,
     part: slice,
     drive: Array,
-    before: Callable[[], Played | None],
+    before: Played | None,
     telling: Array,
 ) -> list[Fault]:
     """A gain that differs from the other channels', or from the last play's. The law would make up for it in load."""
-    rows, log_gain, doubt = np.flatnonzero(telling), fit.log_gain, _PER_MISFIT * fit.misfit
+    rows, log_gain, doubt = np.flatnonzero(telling), fit.log_gain, fit.misfit
     if not (np.abs(log_gain) > _FROM_LAST_PLAY + doubt)[rows].any():
         return []
-    if last := before():
+    if before:
         # With a wrong FRF every step misses its prediction alike, so the gain against the FRF must have changed too.
         came_then, linear_then, linear_now = (
             plant.in_band(signal)[:, part]
-            for signal in (last.response, plant.forward(last.drive), plant.forward(drive))
+            for signal in (before.response, plant.forward(before.drive), plant.forward(drive))
         )
         came_then = _without_bursts(came_then, levels(came_then, plant.rate), levels(linear_then, plant.rate))
         gains = np.maximum([_Fit.of(came, linear_now).gain, _Fit.of(came_then, linear_then).gain], 1e-300)
         log_gain = _agreed(log_gain, np.log(gains[0]) - np.log(gains[1]))
-    least, least_for_all = (_FROM_LAST_PLAY, _ALL_FROM_LAST_PLAY) if last else (_FROM_OTHERS, _ALL_FROM_FRF)
-    reference = "in the last play" if last else "the FRF predicts"
+    least, least_for_all = (_FROM_LAST_PLAY, _ALL_FROM_LAST_PLAY) if before else (_FROM_FRF, _FROM_FRF)
+    reference = "in the last play" if before else "the FRF predicts"
     remedy = "check the amplifier and its calibration, as the next drive would make up for it with real load"
     faults = []
     for row in rows if len(rows) > 1 else ():
@@ -199,4 +220,4 @@ def _gain_faults(
     subject = "every channel" if len(rows) > 1 else f"channel '{plant.profile.response_names[rows[0]]}'"
     text = f"{subject} reads about {np.median(fit.gain[rows]):.2f} times as much as {reference}"
     # Before a second play, a specimen that is stiffer at this level looks the same.
-    return [Fault("gain", "", f"{text}; check the controller's span; {remedy}", is_grave=last is not None)]
+    return [Fault("gain", "", f"{text}; check the controller's span; {remedy}", is_grave=before is not None)]

@@ -22,7 +22,7 @@ _UNMOVED = 0.1
 # ... or by less than this share and no more than two plays of one drive may differ, ...
 _HARDLY_MOVED, _REPEATABILITY = 0.25, 0.02
 # ... or by less than this share and by no more than the sensors' noise.
-_NOISE_SHARE, _OVER_NOISE = 0.6, 1.1
+_NOISE_SHARE, _OVER_NOISE = 0.8, 1.06
 _MOST_WANDER, _MOST_SHIFT = 0.05, 0.6
 
 

@@ -119,7 +119,7 @@ def refused(folder: Folder, state: State, source: str, overloads: tuple[Peak, ..
 def _clock(folder: Folder, state: State) -> Clock:
     if not state.active:
         return Clock(drift=folder.plant.frf.settings.get("drifts", [0.0])[-1])
-    return Clock(any(play.own_clock for play in state.active), state.active[-1].drift, is_first_play=False)
+    return Clock(any(play.own_clock for play in state.active), state.active[-1].drift)
 
 
 def _examined(folder: Folder, state: State, recording: TimeHistory, waiver: safety.Waiver) -> Aligned:
@@ -131,12 +131,9 @@ def _examined(folder: Folder, state: State, recording: TimeHistory, waiver: safe
         )
     recording = recording.matched(folder.profile.response_names, folder.profile.response_units)
     expected, drive = folder.get("predicted", waiting.number), folder.drive_change(waiting)
-    taken = aligned(recording, plant, expected, _clock(folder, state))
-
-    def played(number: int | None) -> Played | None:
-        play = state.play(number)
-        return Played(folder.drive_change(play), folder.get("response", play.number)) if play else None
-
+    basis = state.play(waiting.based_on)
+    before = Played(folder.drive_change(basis), folder.get("response", basis.number)) if basis else None
+    taken = aligned(recording, plant, Played(drive, expected), before, _clock(folder, state))
     faults = []
     if not waiver.simulated:
         impostors.require_measured(taken, expected, plant)
@@ -144,7 +141,7 @@ def _examined(folder: Folder, state: State, recording: TimeHistory, waiver: safe
         earlier = ((number, folder.get("response", number)) for number in drives)
         faults += impostors.likely_copies(taken, expected, plant, drive, waiting.adopted)
         faults += impostors.repeats(taken.response, earlier, lambda n: drive - folder.drive_change(drives[n]), plant)
-    diagnosed = faults_of(taken, expected, plant, drive, lambda: played(waiting.based_on))
+    diagnosed = faults_of(taken, plant, Played(drive, expected), before)
     waiver.judge([*(faults or diagnosed), *clipping_faults(recording), *repair_faults(taken.repairs)], recording.source)
     return taken
 

@@ -5,18 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from rigdrive.errors import InputError
-from rigdrive.identification.alignment import fine_lag, shifted
-from rigdrive.identification.clocks import LEAST_SURE_DRIFT, LagCourse, Timing
+from rigdrive.identification.alignment import bulk_lag, fine_lag, shifted
+from rigdrive.identification.clocks import LagCourse, Timing
 from rigdrive.identification.plant import Plant
+from rigdrive.iteration.laws.plays import Played
 from rigdrive.rigs.faults import at_rig_rate
 from rigdrive.signals.disturbances import Disturbance, without_hum, without_spikes
+from rigdrive.signals.health import live_samples
 from rigdrive.signals.history import Array, TimeHistory, same_rate
 
+_LEAST_LIKENESS = 0.4
 _LEAST_FRACTION = 0.04
 # The share of the misfit that may remain once a lag's fraction is applied, for that fraction to be believed.
 _UNEXPLAINED, _UNEXPLAINED_IF_TRIGGERED = 0.55, 0.1
-# In the mild first play, a nonlinear rig's phase seldom reaches this fraction of a sample.
-_SURE_FIRST_FRACTION = 0.2
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,6 @@ class Clock:
 
     own: bool = False
     drift: float = 0.0
-    is_first_play: bool = True
 
 
 @dataclass(frozen=True)
@@ -46,51 +46,66 @@ class Aligned:
     jump: float | None
 
 
-def aligned(recording: TimeHistory, plant: Plant, expected: Array, clock: Clock) -> Aligned:
-    """Repair, resample and align a recording that holds the profile's responses, by what was `expected` of it."""
+def aligned(recording: TimeHistory, plant: Plant, waiting: Played, before: Played | None, clock: Clock) -> Aligned:
+    """Repair, resample and align a recording that holds the profile's responses.
+
+    `waiting` is its drive with the predicted response, and `before` the play that this drive is a step from.
+    """
     if not np.ptp(recording.data, axis=1).any():
         raise InputError("no channel changes at all; check that the rig ran and that the recorder was connected")
     despiked, spikes = without_spikes(recording.data, recording.sample_rate, recording.names)
-    data = at_rig_rate(recording, despiked, plant.rate, plant.profile.band[1])
-    timing, course = _measured_timing(data, expected, plant, clock)
+    data, expected = at_rig_rate(recording, despiked, plant.rate, plant.profile.band[1]), waiting.response
+    lag = _lag(expected, data)
     # A recorder that starts with the drive is not moved by a nonlinear rig's phase.
-    is_triggered = abs(timing.lag) < 1
-    whole = Timing(0 if is_triggered else round(timing.lag))
+    whole = 0 if abs(lag) < 1 else round(lag)
+    response = shifted(data, whole, plant.samples)
+    course = LagCourse.between(expected, response)
+    jump = course.jump()
+    drift = course.drift(clock.drift, 0.0) if jump is None else clock.drift
     own_clock = plant.profile.recorder.own_clock
     if own_clock is None:
         own_clock = (
             clock.own
-            or bool(timing.drift)
+            or bool(drift)
             or not same_rate(recording.sample_rate, plant.rate)
-            or (clock.is_first_play and not is_triggered and abs(timing.lag - whole.lag) > _SURE_FIRST_FRACTION)
-            or _fraction_is_real(data, timing, whole, expected, plant)
+            or _fraction_is_real(data, Timing(lag), Timing(whole), expected, plant)
         )
-    response = (timing if own_clock else whole).applied(data, plant.samples)
-    first, last = max(0, round(-timing.lag)), round((_live_samples(data) - timing.lag) / (1 + timing.drift))
+    timing = Timing(lag)
+    if own_clock:
+        linear = plant.forward(waiting.drive)
+        if drift not in (clock.drift, 0.0):
+            drift = LagCourse.between(linear, response).drift(drift)
+        timing = _timing_by_frf(data, Timing(whole - drift * plant.samples / 2, drift), linear, before, plant)
+        response = timing.applied(data, plant.samples)
+    first, last = max(0, round(-timing.lag)), round((live_samples(data) - timing.lag) / (1 + timing.drift))
     live = slice(first, max(first, last))
     response[:, live], hums = without_hum(response[:, live], plant.rate, recording.names, expected[:, live])
     response -= response[:, : max(plant.span.start // 6, 1)].mean(axis=1, keepdims=True)
     covered = slice(max(first, plant.span.start), min(last, plant.span.stop))
-    drift = timing.drift if own_clock else 0.0
-    return Aligned(response, data, timing.lag, drift, own_clock, covered, [*spikes, *hums], course.jump())
+    return Aligned(response, data, timing.lag, timing.drift, own_clock, covered, [*spikes, *hums], jump)
 
 
-def _measured_timing(data: Array, expected: Array, plant: Plant, clock: Clock) -> tuple[Timing, LagCourse]:
+def _lag(expected: Array, data: Array) -> float:
+    """If no channel is like its own prediction, as when all are swapped, any pair of them may tell the lag."""
     lag = fine_lag(expected, data)
-    course = LagCourse.between(expected, shifted(data, round(lag), plant.samples))
-    drift = course.drift([clock.drift, 0.0])
-    if not clock.own and drift != clock.drift and abs(drift) * plant.samples < LEAST_SURE_DRIFT:
-        drift = 0.0
-    if not drift:
-        return Timing(lag), course
-    return Timing(round(lag) + course.lag_at_start(drift), drift), course
+    came = shifted(data, round(lag), expected.shape[1])
+    came = came - came.mean(axis=1, keepdims=True)
+    sizes = np.linalg.norm(came, axis=1) * np.linalg.norm(expected, axis=1)
+    is_alike = np.abs(np.sum(came * expected, axis=1)) > _LEAST_LIKENESS * sizes
+    return lag if is_alike.any() else bulk_lag(expected, data)
+
+
+def _timing_by_frf(data: Array, rough: Timing, linear: Array, before: Played | None, plant: Plant) -> Timing:
+    """Give the response the same lag behind the FRF's answer as the play before had.
+
+    The law's own prediction would not do: each of its errors would move the next, and the drive would creep.
+    """
+    usual = fine_lag(plant.forward(before.drive), before.response) if before else 0.0
+    return Timing(rough.lag + fine_lag(linear, rough.applied(data, plant.samples)) - usual, rough.drift)
 
 
 def _fraction_is_real(data: Array, exact: Timing, whole: Timing, expected: Array, plant: Plant) -> bool:
-    """A nonlinear rig's phase also looks like a fraction of a sample, but explains less of the misfit.
-
-    Taking that for a lag would let the drive creep in time.
-    """
+    """A nonlinear rig's phase also looks like a fraction of a sample, but explains less of the misfit."""
     if abs(exact.lag - whole.lag) < _LEAST_FRACTION:
         return False
 
@@ -100,8 +115,3 @@ def _fraction_is_real(data: Array, exact: Timing, whole: Timing, expected: Array
         return float(np.sum((difference[:, plant.span].var(axis=1) / plant.scales**2)[plant.judged]))
 
     return misfit(exact) < (_UNEXPLAINED if whole.lag else _UNEXPLAINED_IF_TRIGGERED) * misfit(whole)
-
-
-def _live_samples(data: Array) -> int:
-    """The samples before any padding that holds the last value."""
-    return int(np.flatnonzero((data != data[:, -1:]).any(axis=0)).max(initial=0)) + 2

@@ -84,18 +84,23 @@ def active(wanted_levels: Array) -> Array:
     return wanted_levels > _ACTIVE * np.sqrt(np.mean(wanted_levels**2, axis=1, keepdims=True))
 
 
+def silent_windows(came: Array, wanted: Array) -> Array:
+    """Where the `levels` that came are a small share of those wanted."""
+    due, ratios = active(wanted), came / np.maximum(wanted, 1e-300)
+    silent = np.zeros_like(due)
+    for row in np.flatnonzero(due.any(axis=1)):
+        # A channel with a wrong scale is not silent, so each is judged by its own better moments.
+        usual = min(np.quantile(ratios[row, due[row]], 0.98), 1.0)
+        silent[row] = due[row] & (ratios[row] < _SILENT * usual)
+    return silent
+
+
 def silence_faults(came: Array, wanted: Array, names: Sequence[str], start: float, seconds: float) -> list[Fault]:
     """A rig that stopped, or channels that died, part of the way through.
 
     `came` and `wanted` are `levels`, of a stretch of the drive that lasts `seconds` from `start`.
     """
-    due = active(wanted)
-    ratios = came / np.maximum(wanted, 1e-300)
-    # A channel with a wrong scale is not silent, so each is judged by its own better moments.
-    usual = np.array(
-        [min(np.quantile(row[used], 0.98), 1.0) if used.any() else 0.0 for row, used in zip(ratios, due, strict=True)]
-    )
-    silent = due & (ratios < _SILENT * usual[:, None])
+    due, silent = active(wanted), silent_windows(came, wanted)
     if not silent.any():
         return []
     times = start + seconds * np.arange(silent.shape[1]) / (silent.shape[1] + 1)

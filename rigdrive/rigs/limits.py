@@ -17,7 +17,7 @@ from rigdrive.tables import CHANNEL, UNIT, Column, Table, percent
 MOTIONS = ("travel", "velocity", "acceleration")
 LOAD = "load"
 # The most that rounding to counts adds to each of the motions, in counts and samples.
-_ROUNDING = (1.5, 2.5, 6.0)
+_ROUNDING = (1.0, 2.5, 6.0)
 # Every drive starts and ends at rest, and stays near it for at least this long.
 _IDLE_SECONDS = 0.08
 _STILL_SHARE = 0.1

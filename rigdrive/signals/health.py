@@ -19,6 +19,11 @@ def runs_of(mask: Array) -> Array:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def live_samples(data: Array) -> int:
+    """The samples before any padding that holds the last value of every channel."""
+    return int(np.flatnonzero((data != data[:, -1:]).any(axis=0)).max(initial=0)) + 2
+
+
 def _resolution(channel: Array) -> float:
     steps = np.diff(np.unique(channel[:: max(1, len(channel) // 100_000)]))
     return float(steps.min()) if len(steps) >= _FEWEST_LEVELS - 1 else np.inf

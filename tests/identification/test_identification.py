@@ -3,10 +3,12 @@ from dataclasses import replace
 import control
 import numpy as np
 import pytest
-from support import fsm_pairs, history, smooth_noise
+from lab import noise_pair, own_clock
+from scipy import signal
+from support import bench, fsm_pairs, history, smooth_noise
 
 import rigdrive
-from rigdrive import InputError
+from rigdrive import InputError, LimitError, RigdriveWarning
 from rigdrive.identification.alignment import fine_lag, shifted
 from rigdrive.signals.psd import power_density
 
@@ -101,3 +103,87 @@ def test_the_measured_mirror_is_predicted():
         ((frf.predict(u, periodic=True).data - y.data).std(axis=1) < 0.05 * y.data.std(axis=1)).all()
         for u, y in fsm_pairs("test")
     )
+
+
+def identified(change, profile=None, **options):
+    drive, response = noise_pair()
+    changed = change(response.data.copy())
+    changed = changed if isinstance(changed, rigdrive.TimeHistory) else replace(response, data=changed)
+    return rigdrive.identify([(drive, changed)], profile or bench(), **options)
+
+
+def assert_as_good_as_a_tidy_recording(frf):
+    tidy, lines = identified(lambda data: data), np.array([2.0, 6, 12, 18])
+    assert np.abs(frf.at(lines)) == pytest.approx(np.abs(tidy.at(lines)), rel=0.02, abs=3)
+    assert max(frf.settings["prediction_error"].values()) < 1.25 * max(tidy.settings["prediction_error"].values())
+
+
+@pytest.mark.parametrize("ppm", [0, 200, -200])
+def test_a_recorder_with_its_own_clock(ppm):
+    frf = identified(lambda data: own_clock(data, 300.4, ppm) + 100)
+    assert frf.settings["drifts"] == pytest.approx([ppm * 1e-6], abs=1e-5)
+    assert_as_good_as_a_tidy_recording(frf)
+
+
+def test_a_recording_at_another_rate_and_in_another_order():
+    def faster(data):
+        return history(signal.resample(data, 4 * data.shape[1], axis=1)[::-1] / 1000, 512, ["Fz", "Fx"], ["kN"] * 2)
+
+    with pytest.warns(RigdriveWarning, match="resampled"):
+        assert_as_good_as_a_tidy_recording(identified(faster))
+
+
+def test_spikes_and_hum_do_not_reach_the_frf():
+    def disturbed(data):
+        data[0, 3000] += 40_000
+        data[1] += 900 * np.sin(2 * np.pi * 50 * np.arange(data.shape[1]) / 128)
+        return data
+
+    with pytest.warns(RigdriveWarning, match="'Fx' has 1 spike|'Fz' has mains hum"):
+        assert_as_good_as_a_tidy_recording(identified(disturbed))
+
+
+def silent(rows, start, level=3.0):
+    def change(data):
+        data[rows, start:] = np.random.default_rng(0).normal(0, level, data[rows, start:].shape)
+        return data
+
+    return change
+
+
+@pytest.mark.parametrize(
+    "change, message",
+    [
+        (silent([0, 1], 5120), "the rig stopped at (39|40)"),
+        (silent([0, 1], 5120, 0), "the rig stopped at (39|40)"),
+        (silent([0, 1], 1280), "the rig stopped at (9|10)"),
+        (silent([1], 6400), "'Fz' is dead from (49|50)"),
+        (silent([1], 0), "'Fz' hardly follows the drives, as if dead"),
+        (lambda data: np.insert(data, [4000] * 5, data[:, 4000:4001], axis=1), "lag jumps near 3"),
+    ],
+)
+def test_a_stopped_rig_or_a_dead_channel_is_named(change, message):
+    with pytest.raises(InputError, match=f"{message}.*--accept"):
+        identified(change)
+
+
+def test_an_accepted_dead_channel_is_not_blamed_on_the_fixture():
+    with pytest.warns(RigdriveWarning, match="as if dead"):
+        advice = " ".join(rigdrive.assess(identified(silent([1], 0), accept=True)).advice)
+    assert "'Fz' follow(s) no drive" in advice and "fixture" not in advice
+
+
+def test_a_recorder_that_stopped_early_is_no_stopped_rig():
+    frf = identified(lambda data: np.pad(data[:, :6000], ((0, 0), (0, 144)), "edge"))
+    assert max(frf.settings["prediction_error"].values()) < 0.03
+
+
+def test_an_overload_in_the_noise_comes_before_any_other_fault():
+    with pytest.raises(LimitError, match="overload: the load of 'Fz'"):
+        identified(silent([0], 0, 0), bench(response={"max_load": 5000.0}), accept=True)
+
+
+def test_the_levels_of_the_noise_follow_the_frf_into_other_units():
+    frf = identified(lambda data: data + 100).for_rig(bench({"unit": "m"}, {"unit": "kN"}))
+    assert frf.settings["drive_rms"] == pytest.approx({"x": 4, "z": 0.004}, rel=1e-3)
+    assert frf.settings["idle"] == pytest.approx({"Fx": 100, "Fz": 0.1}, rel=0.2)

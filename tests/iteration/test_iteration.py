@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rigdrive
-from rigdrive import InputError, Iteration, IterationOptions, RigdriveWarning
+from rigdrive import Iteration, IterationOptions, RigdriveWarning
 from rigdrive.identification.alignment import shifted
 from rigdrive.identification.plant import Plant
 
@@ -55,43 +55,6 @@ def test_an_untriggered_reordered_recording_at_another_rate_counts_the_same(tmp_
         first, second = tidy.step(response).plays[0], untidy.step(late).plays[0]
     assert (second["lag"] - first["lag"]) * 409.6 == pytest.approx(300.4, abs=0.02)
     assert second["worst_rms_error"] == pytest.approx(first["worst_rms_error"], abs=1e-3)
-
-
-def test_a_recorder_with_its_own_clock_is_noticed(tmp_path, axle):
-    iteration = started(tmp_path, axle, IterationOptions(method="fixed-gain", gain=0.7))
-    for lag in (40.4, 91.7, 13.2, 66.5, 20.9, 7.4, 51.6, 33.3):
-        response = recorded(iteration)
-        status = iteration.step(replace(response, data=shifted(response.data, -lag, response.samples + 200)))
-    assert status.plays[-1]["own_clock"] and status.plays[-1]["worst_rms_error"] < 0.01
-
-
-def test_faulty_recordings_are_refused_before_anything_changes(tmp_path, axle):
-    iteration = started(tmp_path, axle)
-    first = recorded(iteration)
-    iteration.step(first)
-    good, before = recorded(iteration), {path: path.read_bytes() for path in (tmp_path / "loop").iterdir()}
-
-    def fy(values):
-        return np.vstack([good.data[:1], values, good.data[2:]])
-
-    faults = {
-        "already used": first.data,
-        "repeats the response to drive 1": first.data + np.random.default_rng(0).normal(0, 3, first.data.shape),
-        "does not resemble": rigdrive.play(axle.noise, axle.profile).data,
-        "cut short": good.data[:, :5000],
-        "lacks the first": good.data[:, 2000:],
-        "lacks the last": np.pad(good.data[:, :5000], ((0, 0), (0, 4000)), "edge"),
-        "'LF_Fy' is dead": fy(0 * good.data[1]),
-        "'LF_Fy' has its sign flipped": fy(-good.data[1]),
-        "'LF_Fy' is clipped": fy(good.data[1].clip(-5000, 5000)),
-        "'LF_Fy' is .* times the size": fy(5 * good.data[1]),
-        "'LF_Fx' looks like 'LF_Fy'": good.data[[1, 0, 2, 3, 4]],
-    }
-    for message, data in faults.items():
-        with pytest.raises(InputError, match=message):
-            iteration.step(replace(good, data=data))
-    assert before == {path: path.read_bytes() for path in (tmp_path / "loop").iterdir()}
-    assert len(iteration.step(good).plays) == 2
 
 
 @pytest.mark.parametrize("method", ["adaptive", "fixed-gain"])

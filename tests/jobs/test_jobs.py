@@ -1,5 +1,6 @@
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -70,3 +71,57 @@ def test_the_measured_belgian_block_becomes_a_drive_file(tmp_path):
     assert np.allclose(
         [channel.data for channel in rpc3.read(str(path), strip=False)[0]], rigdrive.read(path).data, atol=150 / 32752
     )
+
+
+def change_rig(job, old, new):
+    path = job.parent / "rig.toml"
+    path.write_text(path.read_text().replace(old, new))
+
+
+def play_as_told(cli, change=lambda data: data):
+    drive, recording = re.match(
+        r"Play (\S+) on the rig, and save the recording as (\S+)", cli("run", "job.toml", "--json").json["next_action"]
+    ).groups()
+    response = rigdrive.play(rigdrive.read(drive), rigdrive.load_profile(FIXTURES / "v1/rig.toml"))
+    rigdrive.write(replace(response, data=change(response.data)), recording)
+
+
+def test_an_overload_in_the_noise_stops_a_job_each_time_and_is_not_played_again(cli, job):
+    change_rig(job, 'unit = "N"', 'unit = "N"\nmax_load = 8000.0')
+    assert "load of 'LF_Fz'" in cli("run", job, status=3).err
+    played = (job.parent / "results/noise_response.h5").stat().st_mtime_ns
+    assert "load of 'LF_Fz'" in cli("run", job, status=3).err
+    assert (job.parent / "results/noise_response.h5").stat().st_mtime_ns == played
+
+
+def test_a_job_refuses_to_start_from_noise_in_the_wrong_unit(cli, job):
+    change_rig(job, 'kind = "simulator"', 'kind = "manual"')
+    play_as_told(cli, lambda data: data / 1000)
+    assert "kN labelled N" in cli("run", job, "--accept", status=3).err
+    assert not (job.parent / "results/lap/iteration").exists()
+
+
+def test_a_job_takes_a_refused_recording_with_accept(cli, job):
+    change_rig(job, 'kind = "simulator"', 'kind = "manual"')
+    play_as_told(cli)
+    play_as_told(cli, lambda data: data.clip(-8000, 8000))
+    assert "--accept" in cli("run", job, status=2).err
+    assert "drive_002.drv" in cli("run", job, "--accept", "--json").json["next_action"]
+
+
+def test_a_new_limit_does_not_lose_a_play_that_the_operator_has_made(cli, job):
+    change_rig(job, 'kind = "simulator"', 'kind = "manual"')
+    play_as_told(cli)
+    play_as_told(cli)
+    change_rig(job, "4000.0", "3000.0")
+    assert len(cli("run", job, "--json").json["events"][0]["iteration"]["plays"]) == 1
+
+
+def test_a_finished_drive_is_withdrawn_when_a_limit_is_lowered_below_it(cli, job):
+    cli("run", job)
+    change_rig(job, "4000.0", "2000.0")
+    assert "velocity of 'LF_z'" in cli("run", job, status=3).err
+    assert not (job.parent / "results/lap/final.drv").exists()
+    job.write_text(job.read_text().replace("passes = 2", "passes = 3"))
+    cli("run", job)
+    assert np.abs(np.diff(rigdrive.read("results/lap/final.drv").data)).max() * 102.4 <= 2000

@@ -72,3 +72,62 @@ def test_a_schedule_holds_in_every_direction_and_interleaves():
 def test_an_impossible_schedule_names_its_channels():
     with pytest.raises(LimitError, match="'weak' to the goal takes 'strong' to 10 times"):
         least_time_repeats(np.array([[0.01], [0.1]]), np.ones(1), 2, ["weak", "strong"])
+
+
+LAP = smooth_noise() * np.hanning(4000) ** 0.3
+
+
+def mileage_of(response, field=LAP, target=None):
+    event = Event(
+        "lap", history(field, 200), 2.0, history(response, 200), None if target is None else history(target, 200)
+    )
+    return rigdrive.equivalent_mileage([event])
+
+
+@pytest.mark.parametrize(
+    "disturbance, message",
+    [
+        (9.0 * (np.arange(4000) == 900), "1 spike"),
+        (0.1 * np.sin(2 * np.pi * 60 * np.arange(4000) / 200), "hum at 60 Hz"),
+    ],
+)
+def test_spikes_and_hum_do_not_inflate_the_mileage(disturbance, message):
+    with pytest.warns(RigdriveWarning, match=f"response of 'lap': channel 'c1' has .*{message}"):
+        found = mileage_of(LAP + [[0], [1]] * disturbance)
+    assert found.channels[1]["km_per_loop"] == pytest.approx(2, rel=0.01) and message in found.verdict()
+
+
+def test_a_spike_that_the_field_has_too_is_named_and_stays():
+    spiked = LAP + 9.0 * (np.arange(4000) == 900)
+    with pytest.warns(RigdriveWarning, match="as do the field loads"):
+        assert mileage_of(spiked, spiked).channels[0]["km_per_loop"] == 2
+
+
+def test_a_spike_does_not_shorten_a_schedule():
+    drive = AvailableDrive("lap", history(LAP + 9.0 * (np.arange(4000) == 900)))
+    with pytest.warns(RigdriveWarning, match="spike"):
+        found = rigdrive.make_schedule([drive], DamageGoal.from_duty([Event("lap", history(LAP), 1)], 49.5))
+    assert found.drives[0]["repeats"] == 50
+
+
+@pytest.mark.parametrize("loops, pause", [(2, 0), (3, 0), (3, 700), (7, 50)])
+def test_several_loops_in_one_response_are_named(loops, pause):
+    response = np.tile(np.pad(LAP, ((0, 0), (0, pause))), loops)
+    response += np.random.default_rng(0).normal(0, 0.01, response.shape)
+    with pytest.warns(RigdriveWarning, match=f"about {loops} loops"):
+        assert f"about {loops} loops" in mileage_of(response).to_dict()["notes"][0]
+
+
+BLOCKS = np.sin(2 * np.pi * np.arange(4000) / 40) * np.repeat([1.0, 0.5], 2000) * [[1], [2]]
+
+
+def test_several_loops_of_a_block_program_are_named():
+    with pytest.warns(RigdriveWarning, match="about 2 loops"):
+        mileage_of(np.tile(BLOCKS, 2), target=BLOCKS)
+
+
+@pytest.mark.parametrize(
+    "response, field", [(np.pad(LAP, ((0, 0), (3000, 5000))), LAP), (np.tile(LAP, 3), np.tile(LAP, 3)), (BLOCKS, LAP)]
+)
+def test_one_loop_is_not_taken_for_several(response, field):
+    assert mileage_of(response, field).notes == ()

@@ -1,6 +1,4 @@
 import json
-import shutil
-import subprocess
 import sys
 from dataclasses import replace
 
@@ -11,6 +9,7 @@ from support import FIXTURES
 
 import rigdrive
 from rigdrive import InputError, LimitError, RigdriveWarning, RigError
+from rigdrive.rigs.command import find_program
 from rigdrive.rigs.profile import shipped_profiles
 
 POST = (FIXTURES / "v1/rig.toml").read_text()
@@ -116,29 +115,88 @@ def test_a_command_exchanges_csv(tmp_path):
     assert np.array_equal(rigdrive.play(noise, profile).data, noise.data)
 
 
-def test_iterating_on_a_real_fmu(tmp_path):
-    import zipfile
-
-    import fmpy
-
-    if not (compiler := shutil.which("cc")):
-        pytest.skip("building the FMU needs a C compiler")
-    library = tmp_path / f"spring{fmpy.sharedLibraryExtension}"
-    subprocess.run([compiler, "-shared", "-fPIC", "-o", library, FIXTURES / "fmu/spring.c"], check=True)
-    with zipfile.ZipFile(tmp_path / "spring.fmu", "w") as archive:
-        archive.write(library, f"binaries/{fmpy.platform}/{library.name}")
-        archive.write(FIXTURES / "fmu/modelDescription.xml", "modelDescription.xml")
-    profile = post(
-        tmp_path,
-        'kind = "simulator"',
-        'kind = "fmu"\nfmu = "spring.fmu"\nvariables = { LF_z = "x", '
-        'LF_Fz = "force" }\nparameters = { stiffness = 400.0 }',
+def overloading(tmp_path, code):
+    """A rig command that answers 1 kN for each mm, on a specimen that bears 10 kN."""
+    answer = (
+        "import sys; text = open(sys.argv[1]).read().replace('LF_z [mm]', 'LF_Fz [kN]'); out = open(sys.argv[2], 'w')"
     )
-    noise = rigdrive.make_noise(profile, seconds=30)
-    frf = rigdrive.identify([(noise, rigdrive.play(noise, profile))], profile)
-    assert abs(frf.at(np.array([2.0]))[0, 0, 0]) == pytest.approx(400, rel=0.05)
-    assert (
-        rigdrive.Iteration.start(tmp_path / "loop", rigdrive.read(FIXTURES / "v1/history.h5"), frf, profile)
-        .run(8)
-        .converged
-    )
+    commanded(tmp_path, f"{answer}\n{code}", 'format = "csv"')
+    path = tmp_path / "rig.toml"
+    path.write_text(path.read_text().replace('unit = "N"', 'unit = "N"\nmax_load = 10000.0'))
+    profile = rigdrive.load_profile(path)
+    rigdrive.write(rigdrive.make_noise(profile, seconds=10), tmp_path / "noise.drv")
+    return profile
+
+
+def test_play_keeps_the_response_of_an_overload_and_stops_with_status_3(cli, tmp_path):
+    overloading(tmp_path, "out.write(text)")
+    assert "load of 'LF_Fz'" in cli("play", "noise.drv", "--rig", "rig.toml", "-o", "r.h5", status=3).err
+    assert rigdrive.read("r.h5").data.max() > 10
+
+
+@pytest.mark.parametrize(
+    "code", ["out.write(text)", "out.write(text); sys.exit('trip')", "out.write(text + '10,nan\\n10.009765625,0')"]
+)
+def test_the_library_names_an_overload_whatever_else_went_wrong(tmp_path, monkeypatch, code):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    profile = overloading(tmp_path, code)
+    with pytest.raises(LimitError, match="overload: the load of 'LF_Fz'"):
+        rigdrive.play(rigdrive.read(tmp_path / "noise.drv"), profile)
+    assert len(list(tmp_path.glob("rigdrive-*/response.csv"))) == 1
+
+
+@pytest.mark.parametrize(
+    "rows, message", [([1], "'LF_Fy' is dead for at least"), (range(5), "the rig or the recorder stopped")]
+)
+def test_play_warns_of_a_recording_that_falls_silent(axle, monkeypatch, rows, message):
+    data = axle.response.data.copy()
+    data[rows, 12_000:] = data[rows, :1]
+    monkeypatch.setattr("rigdrive.rigs.simulator.simulate", lambda *_: replace(axle.response, data=data))
+    with pytest.warns(RigdriveWarning, match=message):
+        rigdrive.play(axle.noise, axle.profile)
+
+
+@pytest.mark.parametrize(
+    "name, on_windows, found", [("solver", True, True), ("solver.exe", True, True), ("solver", False, False)]
+)
+def test_windows_adds_the_extension_to_a_program_beside_the_profile(tmp_path, name, on_windows, found):
+    (tmp_path / "solver.exe").touch(0o755)
+    assert find_program(name, tmp_path, on_windows) == (str(tmp_path / "solver.exe") if found else None)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        r'kind = "fmu"' "\n" r'fmu = "models\beam.fmu"',
+        r'kind = "command"' "\n" r'command = ["tools\run.exe", "{drive}", "{response}"]',
+        r'kind = "command"' "\n" r'command = ["solver", "--model=cars\new", "{drive}", "{response}"]',
+        r'kind = "command"' "\n" r'command = ["\\server\tools\fast.exe", "{drive}", "{response}"]',
+        r'kind = "fmu"' "\n" r'fmu = "a.fmu"' "\n" r'parameters = { table = "maps\tyre.txt" }',
+    ],
+)
+def test_a_backslash_path_never_becomes_control_characters(tmp_path, keys):
+    with pytest.raises(InputError, match="rig.toml: (fmu|command|table): .*backslash code.*single quotes"):
+        post(tmp_path, 'kind = "simulator"', keys)
+
+
+def test_a_description_may_have_several_lines(tmp_path):
+    assert post(tmp_path, "frame =", 'description = "one\\ntwo"\nframe =').description == "one\ntwo"
+
+
+@pytest.mark.parametrize(
+    "old, new, note",
+    [
+        ("102.4", "100.0", "sample rate of 100 Hz"),
+        ("20.0]", "35.9]", "filter a drive from 35.84 Hz"),
+        ("20.0]", "35.8]", None),
+        ("256", "4096", "frames of 4096 points"),
+        ('"mm"', '"µm"', "spells 'µm' as 'um'"),
+        ("noise_rms", "max_acceleration = 3800.0\nnoise_rms", "Rounding to counts can add 384 mm/s²"),
+        ("noise_rms", "max_acceleration = 3900.0\nnoise_rms", None),
+    ],
+)
+def test_rig_show_notes_what_controllers_cannot_play(cli, tmp_path, old, new, note):
+    post(tmp_path, old, new)
+    notes = cli("rig", "show", "rig.toml", "--json").json["notes"]
+    assert [note in text for text in notes] == ([True] if note else [])
+    assert all(text in cli("rig", "show", "rig.toml").out for text in notes)
