@@ -28,7 +28,7 @@ def play_waiting_drive(folder: Folder, state: State, waiver: safety.Waiver) -> i
         record(drive, profile, path)
     except RigError as error:
         # A rig that fails has often tripped, and then the reason is in what it recorded.
-        overloads = safety.overloads(salvaged_loads(path, profile), profile)
+        overloads = safety.overloads(salvaged_loads(path, profile), profile, path)
         if not overloads:
             if path.exists():
                 set_aside(path, "failed")

@@ -46,12 +46,16 @@ def _stepped(folder: Folder, state: State) -> State:
             f"drive {state.active[-1].number} diverged; the next starts from drive {basis.plays[-1].number}, "
             "with half the gain"
         )
+    based_on = basis.plays[-1].number if basis.plays else None
+    for play in state.plays:
+        if play.undone and play.overloads and play.barred and play.based_on == based_on:
+            warn(f"drive {play.number} took this step and overloaded the specimen; if that was real, lower --gain")
     remembered = basis.plays[-MEMORY:] if method == "adaptive" else basis.plays[-1:]
     plays = [Played(folder.drive_change(play), folder.get("response", play.number)) for play in remembered]
     gains, plant = basis.caution * gains_of(state.settings, folder.profile), folder.plant
     ceilings = safety.ceilings(folder.profile, _idle(plant, state), safety.LAW_HEADROOM, safety.LAW_HEADROOM)
     proposal = next_drive(plant, method, gains, plays, _hindsight(folder, state), ceilings, state.drives_written)
-    return write_drive(folder, state, proposal, remembered[-1].number if remembered else None, basis.caution)
+    return write_drive(folder, state, proposal, based_on, basis.caution)
 
 
 def _hindsight(folder: Folder, state: State) -> Hindsight | None:

@@ -63,9 +63,9 @@ def take(
     except InputError as error:
         assert isinstance(given, Path)
         loads = salvaged_loads(given, folder.profile, reading)
-        return refused(folder, state, source, _overloads(loads, folder.profile, new_profile), error)
+        return refused(folder, state, source, _overloads(loads, folder.profile, new_profile, source), error)
     loads = measured_loads(recording, folder.profile)
-    overloads = _overloads(loads, folder.profile, new_profile)
+    overloads = _overloads(loads, folder.profile, new_profile, source)
     try:
         with concerning(source):
             fingerprint = hashlib.sha256(recording.select(folder.profile.response_names).data.tobytes()).hexdigest()
@@ -92,8 +92,8 @@ def take(
     return _kept(folder.commit(transitions.played(state, outcome, loads, waiver.accept)), source, overloads)
 
 
-def _overloads(loads: Loads, profile: Profile, new_profile: Profile | None) -> tuple[Peak, ...]:
-    passed = safety.overloads(loads, new_profile or profile)
+def _overloads(loads: Loads, profile: Profile, new_profile: Profile | None, source: str) -> tuple[Peak, ...]:
+    passed = safety.overloads(loads, new_profile or profile, source)
     return passed if safety.beyond_limits(loads.extremes, profile, loads.idle) else ()
 
 

@@ -75,7 +75,8 @@ def rolled_back(state: State, to: int | None) -> State:
         raise InputError(f"there is no such play to go back to; the plays in use are {numbers or 'none'}")
     last_kept = numbers[-1] - 1 if to is None else to
     plays = tuple(replace(play, undone=True) if play.number > last_kept else play for play in state.plays)
-    return replace(state, plays=plays, next=None, halt=None)
+    # With all plays kept, the law would offer the halted drive again.
+    return replace(state, plays=plays, next=None, halt=state.halt if last_kept == numbers[-1] else None)
 
 
 @dataclass(frozen=True)

@@ -1,26 +1,23 @@
 """Running a job: condition, accelerate, identify, iterate, and report the mileage."""
 
 import json
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from rigdrive.editing.acceleration import Edit, accelerate
 from rigdrive.editing.cuts import CutList
-from rigdrive.errors import InputError, concerning, quoted, warn
-from rigdrive.formats.files import open_stream, read, write
+from rigdrive.errors import concerning, quoted, warn
+from rigdrive.formats.files import read, write
 from rigdrive.formats.toml_files import load_settings
 from rigdrive.identification.frf import FRF
 from rigdrive.identification.frf_files import read_frf, write_frf
 from rigdrive.identification.noise import make_noise
 from rigdrive.identification.pipeline import identify
 from rigdrive.identification.plant import on_profile
-from rigdrive.iteration.folder import Folder
 from rigdrive.iteration.loop import Iteration
 from rigdrive.iteration.preparation import rig_identity
-from rigdrive.iteration.status import IterationStatus
+from rigdrive.jobs.event_loop import EventLoop, OperatorNeeded, Say, operators_recording
 from rigdrive.jobs.job_file import Job, JobEvent
 from rigdrive.jobs.ledger import Ledger, key_of
 from rigdrive.planning.duty import Event, repeats_of
@@ -29,9 +26,7 @@ from rigdrive.rigs.playing import play_into, read_recording
 from rigdrive.rigs.profile import load_profile
 from rigdrive.signals.conditioning import condition
 from rigdrive.signals.history import TimeHistory, channel_index, same_rate
-from rigdrive.storage import PathLike, file_hash, input_step, locked, set_aside, write_json, write_text
-
-Say = Callable[[str], None]
+from rigdrive.storage import PathLike, file_hash, input_step, locked, write_json, write_text
 
 
 @dataclass
@@ -66,10 +61,6 @@ class JobResult:
             "mileage": self.mileage and self.mileage.to_dict(),
             "report": self.report and str(self.report),
         }
-
-
-class _OperatorNeeded(Exception):
-    pass
 
 
 def run_job(path: PathLike, *, force: bool = False, say: Say = lambda _: None, accept: bool = False) -> JobResult:
@@ -139,7 +130,7 @@ class _Runner:
                 for number, (item, (target, key)) in enumerate(zip(self.job.event, targets, strict=True)):
                     response = self._iterated(item, target, frf, key_of(key, frf_key))
                     events[number] = replace(events[number], target=target, response=response)
-            except _OperatorNeeded as stop:
+            except OperatorNeeded as stop:
                 self.result.next_action = f"{stop} Then run `rigdrive run {self.path}` again."
                 return self.result
             self._finish(events, frf)
@@ -192,17 +183,6 @@ class _Runner:
         self.ledger.enter(stage, key, edit.retain if options else None)
         return read(folder / "target.h5"), key
 
-    def _recording(self, stem: Path, drive: Path) -> Path:
-        """The file that the operator was asked to leave, in any format."""
-        found = sorted(stem.parent.glob(f"{stem.name}.*"))
-        if len(found) > 1:
-            raise InputError(f"{quoted(found)} all claim to be the recording of {drive.name}; keep one")
-        if not found:
-            raise _OperatorNeeded(
-                f"Play {drive} on the rig, and save the recording as {stem}.rsp (or with another format's extension)."
-            )
-        return found[0]
-
     def _frf(self, noise: TimeHistory | None) -> tuple[FRF, str]:
         if noise is None:
             path = self.home / str(self.job.identify.frf)
@@ -220,7 +200,7 @@ class _Runner:
             write(noise, drive, force=True, frame=self.profile.frame)
             if self.profile.connection.kind != "manual":
                 play_into(read(drive), self.profile, stem.with_suffix(".h5"))
-        recording = self._recording(stem, drive)
+        recording = operators_recording(stem, drive)
         key = key_of(key, file_hash(recording), self.job.identify.model_dump())
         if self.ledger.holds("Identification", key, path):
             self._skip("Identification")
@@ -242,77 +222,16 @@ class _Runner:
         return read_frf(path), key
 
     def _iterated(self, event: JobEvent, target: TimeHistory, frf: FRF, key: str) -> TimeHistory:
-        folder, stage, options = self.folder / event.folder, f"Iteration {event.name}", self.job.iteration_options()
-        self.ledger.guard(
-            stage,
-            key_of(key, rig_identity(self.profile)),
-            [folder / "iteration", *sorted(folder.glob("recording_*")), folder / "final.drv"],
-        )
-        if Folder(folder / "iteration").exists:
-            iteration = Iteration(folder / "iteration")
-            # New settings would withdraw a drive that the operator has played already, before its loads are seen.
-            if was_played := self._has_recording(iteration.status(), folder):
-                self._take_recording(iteration, folder, stage)
-            iteration.adjust(options, self.profile)
-        else:
-            iteration = Iteration.start(folder / "iteration", target, frf, self.profile, options, accept=self.accept)
-            was_played = False
-        self.result.iterations[event.name] = iteration
-        self._withdraw_if_barred(folder / "final.drv", iteration.status())
-        if self._plays_left(iteration):
-            self._play(iteration, folder, stage)
-        elif not was_played:
+        folder, stage = self.folder / event.folder, f"Iteration {event.name}"
+        loop = EventLoop(self.job, self.profile, folder, stage, self.say, self.accept)
+        self.ledger.guard(stage, key_of(key, rig_identity(self.profile)), loop.played_files)
+        self.result.iterations[event.name] = iteration = loop.opened(target, frf)
+        loop.finish(iteration)
+        if not loop.has_played:
             self._skip(stage)
-        if not iteration.status().converged and options.tolerance != 0:
-            warn(f"{stage}: the goal was not reached. {iteration.status().verdict()}")
-        self.result.drives[event.name] = folder / "final.drv"
-        with concerning(f"{stage}, with `passes` = {self.job.iterate.passes}"):
-            iteration.export(folder / "final.drv", force=True)
+        self.result.drives[event.name] = loop.final
         write(iteration.response(), folder / "response.h5", force=True)
         return read(folder / "response.h5")
-
-    def _plays_left(self, iteration: Iteration) -> int:
-        status = iteration.status()
-        return 0 if status.stop else max(0, self.job.iterate.passes - len(status.plays))
-
-    def _play(self, iteration: Iteration, folder: Path, stage: str) -> None:
-        before, after = partial(self._tell_of_drive, stage), partial(self._tell_of_play, stage)
-        if self.profile.connection.kind != "manual":
-            iteration.run(self._plays_left(iteration), before_play=before, after_play=after, accept=self.accept)
-            return
-        while self._plays_left(iteration):
-            before(iteration.step())
-            self._take_recording(iteration, folder, stage)
-
-    def _has_recording(self, status: IterationStatus, folder: Path) -> bool:
-        waiting = status.next_drive
-        return waiting is not None and any(folder.glob(f"recording_{waiting['number']:03d}.*"))
-
-    def _take_recording(self, iteration: Iteration, folder: Path, stage: str) -> None:
-        waiting = iteration.status().next_drive or {}
-        path = self._recording(folder / f"recording_{waiting['number']:03d}", folder / "iteration" / waiting["file"])
-        reading, options = self.job.recordings.options(), self.job.iteration_options()
-        status = iteration.step(path, reading=reading, accept=self.accept, options=options, profile=self.profile)
-        self._tell_of_play(stage, status)
-
-    def _tell_of_play(self, stage: str, status: IterationStatus) -> None:
-        self.say(f"{stage}: play {len(status.plays)}, worst RMS error {status.plays[-1]['worst_rms_error']:.2%}")
-
-    def _tell_of_drive(self, stage: str, status: IterationStatus) -> None:
-        peak = max((status.next_drive or {})["peaks"], key=lambda peak: peak["usage"])
-        self.say(
-            f"{stage}: the next drive uses {peak['usage']:.0%} of its nearest limit, "
-            f"the {peak['quantity']} of {peak['name']}"
-        )
-
-    def _withdraw_if_barred(self, final: Path, status: IterationStatus) -> None:
-        """An earlier run's drive must not stay under its name once a limit has been lowered below it."""
-        if final.exists():
-            exported = [
-                entry["drive"] for entry in open_stream(final).provenance if entry.get("operation") == "iterate"
-            ]
-            if any(play["barred"] for play in status.plays if play["number"] in exported[-1:]):
-                warn(f"{final} passes the limits in force, and is now {set_aside(final, 'withdrawn').name}")
 
     def _finish(self, events: list[Event], frf: FRF) -> None:
         from rigdrive.reports.page import write_page

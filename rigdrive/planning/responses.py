@@ -13,7 +13,7 @@ _ALIKE = 0.9
 _SHORTEST_LOOP_SECONDS, _FEWEST_CROSSINGS = 2.0, 8
 # A repeat must hold this share of the record's energy.
 _LEAST_REPEATED = 0.2
-_MORE_THAN_ONE_LOOP = 1.4
+_MORE_THAN_ONE_LOOP, _TWICE = 1.4, 1.9
 
 
 def cleaned_response(response: TimeHistory, name: str, wanted: TimeHistory | None) -> tuple[TimeHistory, list[str]]:
@@ -36,14 +36,13 @@ def cleaned_response(response: TimeHistory, name: str, wanted: TimeHistory | Non
 
 def loop_notes(response: TimeHistory, name: str, field: TimeHistory, target: TimeHistory | None) -> list[str]:
     """Warn if the response holds several loops of its drive."""
-    wanted = target or field
-    loops = _repeats(response) / _repeats(wanted)
-    if target and loops < _MORE_THAN_ONE_LOOP:
+    loops = _repeats(response)
+    if loops > _MORE_THAN_ONE_LOOP:
+        loops /= _repeats(target or field)
+    elif target and response.duration > _TWICE * target.duration and (live := np.ptp(target.data, axis=1) > 0).any():
         # A block program repeats within itself, so only its length and its energy tell.
-        live = np.ptp(target.data, axis=1) > 0
-        energy = response.data[live].var(axis=1) * response.duration / (target.data[live].var(axis=1) * target.duration)
-        if live.any() and response.duration > 1.9 * target.duration:
-            loops = min(float(np.median(energy)), response.duration / target.duration)
+        power = np.median(response.data[live].var(axis=1) / target.data[live].var(axis=1))
+        loops = min(float(power), 1.0) * response.duration / target.duration
     if loops < _MORE_THAN_ONE_LOOP:
         return []
     note = (

@@ -64,10 +64,6 @@ def clipping_faults(recording: TimeHistory, is_grave: bool = True) -> list[Fault
     ]
 
 
-def dead_channel(name: str, is_grave: bool = True) -> Fault:
-    return Fault("dead", name, f"channel '{name}' is dead; check its sensor and cable", is_grave)
-
-
 def windows(data: Array, width: int) -> Array:
     """Each channel in stretches that overlap by half, as (channels, stretches, width)."""
     width = min(max(width, 2), data.shape[1])
@@ -78,6 +74,12 @@ def levels(data: Array, sample_rate: float) -> Array:
     """Each channel's RMS about its local mean, for every quarter of a second."""
     width = max(round(WINDOW_SECONDS * sample_rate), 16)
     return np.array([windows(channel[None], width)[0].std(axis=1) for channel in data])
+
+
+def by_sample(by_window: Array, samples: int) -> Array:
+    """Values for the stretches of `levels`, spread smoothly over the samples."""
+    centres = np.linspace(0, samples, by_window.shape[1] + 2)[1:-1]
+    return np.array([np.interp(np.arange(samples), centres, row) for row in by_window])
 
 
 def active(wanted_levels: Array) -> Array:

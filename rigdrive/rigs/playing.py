@@ -69,14 +69,17 @@ def salvaged_loads(path: PathLike, profile: Profile, reading: ReadOptions | None
 
 
 def read_recording(path: PathLike, profile: Profile | None, reading: ReadOptions | None = None) -> TimeHistory:
-    """Read a rig's recording. If it is unreadable and shows an overload, the overload is what gets reported."""
+    """Read a rig's recording. If it is unusable and shows an overload, the overload is what gets reported."""
     try:
-        return read(path, reading)
+        recording = read(path, reading)
+        if profile:
+            recording.matched(profile.response_names, profile.response_units)
     except InputError as error:
         if profile:
-            passed = safety.overloads(salvaged_loads(path, profile, reading), profile)
+            passed = safety.overloads(salvaged_loads(path, profile, reading), profile, path)
             safety.stop_at_overload(passed, path, f"The file is faulty too: {error}")
         raise
+    return recording
 
 
 def play(drive: TimeHistory, profile: Profile) -> TimeHistory:
@@ -118,7 +121,9 @@ def play_into(drive: TimeHistory, profile: Profile, output: Path | None, floatin
                 safety.require_no_overload(response, profile, f"The response is kept as {kept}")
                 raise InputError(f"{error}. The response is kept as {kept}") from error
             kept.unlink()
-        safety.require_no_overload(response, profile, f"The response is kept as {output or kept}")
+        safety.require_no_overload(
+            replace(response, source=str(output or "")), profile, f"The response is kept as {output or kept}"
+        )
         kept.unlink(missing_ok=True)
     finally:
         if not kept.exists():
@@ -131,15 +136,16 @@ def play_into(drive: TimeHistory, profile: Profile, output: Path | None, floatin
 def _response(drive: TimeHistory, profile: Profile, path: Path) -> TimeHistory:
     try:
         record(drive, profile, path)
-        try:
-            response = read(path)
-            response.matched(profile.response_names, profile.response_units)
-        except InputError as error:
-            raise RigError(f"the rig's response is unusable and was kept as {error}") from error
     except RigError as error:
         # A rig that fails has often tripped, and then the reason is in what it recorded.
-        passed = safety.overloads(salvaged_loads(path, profile), profile)
-        safety.stop_at_overload(passed, path, f"Besides, {error}")
+        safety.stop_at_overload(
+            safety.overloads(salvaged_loads(path, profile), profile, path), path, f"Besides, {error}"
+        )
+        path.unlink(missing_ok=True)
         raise
+    try:
+        response = read_recording(path, profile)
+    except InputError as error:
+        raise RigError(f"the rig's response is unusable and was kept as {error}") from error
     provenance = (*drive.provenance, step("play", rig=profile.name, connection=profile.connection.kind))
     return replace(response, provenance=provenance, source="", full_scales=None)

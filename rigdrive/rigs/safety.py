@@ -341,7 +341,7 @@ def require_plausible_start(demand: Demand, profile: Profile, frf_name: str, acc
 # Recordings
 
 
-def overloads(loads: Loads, profile: Profile) -> tuple[Peak, ...]:
+def overloads(loads: Loads, profile: Profile, source: object) -> tuple[Peak, ...]:
     """The loads beyond a limit. An idle reading that contradicts the profile's preload gets a warning."""
     for channel in profile.response:
         tolerance = IDLE_TOLERANCE * (channel.max_load or abs(channel.preload))
@@ -349,9 +349,9 @@ def overloads(loads: Loads, profile: Profile) -> tuple[Peak, ...]:
             continue
         if abs(loads.idle[channel.name] - channel.preload) > tolerance:
             warn(
-                f"channel '{channel.name}' reads {loads.idle[channel.name]:.3g} {channel.unit} at rest, but its "
-                f"preload is {channel.preload:g}; loads are checked from both levels. Check the rig and `preload`, "
-                "or set `zeroed = true` under [recorder] if the recorder is zeroed at rest"
+                f"{source or 'the recording'}: channel '{channel.name}' reads {loads.idle[channel.name]:.3g} "
+                f"{channel.unit} at rest, but its preload is {channel.preload:g}; loads are checked from both levels. "
+                "Check the rig and `preload`, or set `zeroed = true` under [recorder] if the recorder is zeroed at rest"
             )
     return beyond_limits(loads.extremes, profile, loads.idle)
 
@@ -363,7 +363,7 @@ def stop_at_overload(passed: Sequence[Peak], source: object, remedy: str) -> Non
 
 def require_no_overload(recording: TimeHistory, profile: Profile, remedy: str) -> Loads:
     loads = measured_loads(recording, profile)
-    stop_at_overload(overloads(loads, profile), recording.source, remedy)
+    stop_at_overload(overloads(loads, profile, recording.source), recording.source, remedy)
     return loads
 
 

@@ -110,6 +110,22 @@ def test_a_drive_that_overloaded_is_not_played_again(lab, monkeypatch, quietly):
     assert np.abs(ten_times(respond(lab.waiting().data))).max() == pytest.approx(0.8 * 50_000, rel=0.05)
 
 
+def test_a_rollback_that_keeps_every_play_does_not_bring_the_halted_drive_back(lab):
+    loop = lab.start(plays=1)
+    with pytest.raises(LimitError):
+        loop.step(lab.recording(ten_times))
+    with pytest.warns(RigdriveWarning, match="the next is that drive at"):
+        loop.rollback(to=1)
+
+
+def test_rolling_back_an_overload_warns_that_the_step_is_the_same(lab):
+    loop = lab.start(bearing(15_000), plays=4)
+    with pytest.raises(LimitError):
+        loop.step(lab.recording(with_peak(15_020)))
+    with pytest.warns(RigdriveWarning, match="drive 5 took this step and overloaded"):
+        loop.rollback()
+
+
 def test_run_stops_after_the_play_that_overloads(lab, monkeypatch, cli):
     lab.start(
         lab.connect(
