@@ -15,7 +15,7 @@ _PIECES, _SHORTEST_PIECE = 32, 128
 _FEWEST_PIECES = 8
 _SPARE_REACH = 8
 _LEAST_LIKENESS = 0.3
-_LEAST_JUMP, _CLEAR_WEIGHT = 1.5, 1.0
+_LEAST_JUMP, _LEAST_LEVEL, _CLEAR_WEIGHT = 1.5, 0.2, 0.7
 _STANDARD_ERRORS = 4.0
 # A drift counts once it adds up to this many samples over a record.
 _LEAST_SLIP = 0.25
@@ -100,18 +100,21 @@ class LagCourse:
 
     def jump(self) -> float | None:
         """The place where the lag jumps, if two levels fit it far better than a line does."""
-        if len(self.lags) < _FEWEST_PIECES:
+        # What rings on after the drive has ended can match at any of its periods.
+        driven = self.levels > _LEAST_LEVEL
+        places, lags, weights = self.places[driven], self.lags[driven], self.weights[driven]
+        if len(lags) < _FEWEST_PIECES:
             return None
 
         def off_two_levels(cut: int) -> float:
-            return sum(np.abs(part - np.median(part)).sum() for part in np.split(self.lags, [cut]))
+            return sum(np.abs(part - np.median(part)).sum() for part in np.split(lags, [cut]))
 
-        off_line = np.abs(self.lags - np.polyval(np.polyfit(self.places, self.lags, 1), self.places)).sum()
-        cut = min(range(2, len(self.lags) - 1), key=off_two_levels)
-        height = abs(np.median(self.lags[:cut]) - np.median(self.lags[cut:]))
-        is_clear = min(self.weights[:cut].max(), self.weights[cut:].max()) > _CLEAR_WEIGHT
+        off_line = np.abs(lags - np.polyval(np.polyfit(places, lags, 1), places)).sum()
+        cut = min(range(2, len(lags) - 1), key=off_two_levels)
+        height = abs(np.median(lags[:cut]) - np.median(lags[cut:]))
+        is_clear = all(np.median(part) > _CLEAR_WEIGHT for part in np.split(weights, [cut]))
         if is_clear and height > _LEAST_JUMP and off_two_levels(cut) < 0.4 * off_line:
-            return float(self.places[cut - 1 : cut + 1].mean())
+            return float(places[cut - 1 : cut + 1].mean())
         return None
 
 

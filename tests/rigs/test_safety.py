@@ -154,6 +154,12 @@ def test_a_ramp_takes_a_quarter_of_the_limit(quietly, limit, seconds):
     assert np.argmax(drive < -40) / 128 == pytest.approx(seconds / 2, abs=0.012)
 
 
+def test_a_ramp_meets_the_first_and_the_last_sample_from_the_far_side_of_rest(quietly):
+    values = np.r_[-90.0, np.full(254, -80.0), -70.0]
+    drive = rigdrive.prepare_drive(bench_drive(values), bench({"rest": 50.0})).data[1]
+    assert drive[[127, 128, 383, 384]] == pytest.approx([-90, -90, -70, -70], abs=0.03)
+
+
 @pytest.mark.parametrize("level", [101.0, 1e15, -1e15])
 def test_prepare_drive_never_clips(quietly, level):
     with pytest.raises(LimitError):
@@ -208,6 +214,11 @@ def test_a_proposal_is_eased_from_98_per_cent_of_a_drive_limit_on(share, is_ease
 def test_a_proposal_is_eased_from_95_per_cent_of_a_load_limit_on(share, is_eased, preload, idle):
     drive, _ = fitted(share * 40 * HUMP, bench(response={"preload": preload}), idle)
     assert (np.abs(drive[1] - share * 40 * HUMP).max() > COUNT) == is_eased
+
+
+def test_a_proposal_within_the_headroom_keeps_every_count():
+    counts = np.rint(burst(5) / COUNT) + np.rint(burst(2, 50))
+    assert np.rint(fitted(counts * COUNT, bench())[0][1] / COUNT).tolist() == counts.tolist()
 
 
 POTHOLE = burst(5, seconds=16) * (1 + 5 * np.exp(-(((np.arange(2048) / 128 - 8) / 0.2) ** 2)))
@@ -306,16 +317,22 @@ def start(drive=1.0, response=1.0, played=1.0, accept=False, profile=None, shape
     safety.require_plausible_start(demand, profile, "frf.h5", accept)
 
 
-@pytest.mark.parametrize("played, most", [(1.0, 10), (3.0, 10), (0.5, 20), (0.01, 50)])
+@pytest.mark.parametrize("played, most", [(1.0, 10), (3.0, 10), (0.5, 20), (0.4, 25), (0.01, 50)])
 @both_sides(
-    InputError, "drive on 'z' would be .* times the noise.* unit or scale of 'Fz',.*frf.h5.*--accept", 0.98, 1.02
+    InputError, "drive on 'z' would be .* times the noise.* unit or scale of 'Fz',.*frf.h5.*--accept", 0.99, 1.01
 )
 def test_the_most_that_a_target_may_need_beside_the_noise(share, outcome, played, most):
     with outcome:
         start(share * most, share * most, played)
 
 
-@pytest.mark.parametrize("drive, response", [(100, 9), (9, 100)])
+@both_sides(InputError, "times the noise", 0.99, 1.01)
+def test_the_actuator_with_the_gentlest_noise_sets_the_allowance(share, outcome):
+    with outcome:
+        start(share * 25, share * 25, np.array([1.0, 0.4]))
+
+
+@pytest.mark.parametrize("drive, response", [(100, 9.9), (9.9, 100)])
 def test_much_drive_or_much_response_alone_is_plausible(drive, response):
     start(drive, response)
 
@@ -419,7 +436,7 @@ def test_the_offset_of_a_sensor_with_no_load_limit_and_no_preload_means_nothing(
 
 
 def test_a_missing_channel_hides_neither_the_idle_level_nor_the_load_of_another():
-    with pytest.warns(RigdriveWarning, match="at rest"), pytest.raises(LimitError, match="^a.rsp: overload"):
+    with pytest.warns(RigdriveWarning, match="^a.rsp: .* at rest"), pytest.raises(LimitError, match="^a.rsp: overload"):
         recording = replace(history(9 + burst(60), 500, ["Fz"], ["kN"]), source="a.rsp")
         safety.require_no_overload(recording, bench(), "")
 

@@ -1,0 +1,82 @@
+"""The margins that the laws and the block programs keep, seen in the drives that they make."""
+
+import numpy as np
+import pytest
+from lab import RATE, identified, road
+from support import bench, bench_drive, burst, played_motion
+
+import rigdrive
+from rigdrive.identification.plant import Plant
+from rigdrive.iteration.laws.plays import Played
+from rigdrive.iteration.scoring import held_back
+from rigdrive.rigs.limits import motion_extremes
+
+ADAPTIVE = rigdrive.IterationOptions(tolerance=0)
+
+
+def peak_of_z(loop, number):
+    return np.abs(loop.drive(number).data[1]).max()
+
+
+def test_the_first_play_is_half_the_target(lab):
+    assert lab.start(options=ADAPTIVE, plays=1).status().best["channels"][1]["rms_ratio"] == pytest.approx(
+        0.5, abs=0.02
+    )
+
+
+def test_peaks_grow_by_about_a_fifth_in_a_play(lab):
+    loop = lab.start(options=ADAPTIVE, plays=2)
+    assert peak_of_z(loop, 2) / peak_of_z(loop, 1) == pytest.approx(1.23, abs=0.04)
+
+
+def test_the_adaptive_law_aims_below_the_gate(lab):
+    needed = np.abs(Plant(bench(), identified(), road()).inverse(road().data)[1]).max()
+    loop = lab.start(bench({"travel": (-0.95 * needed, 0.95 * needed)}), ADAPTIVE, plays=6)
+    assert loop.status().plays[-1]["peaks"][2]["usage"] == pytest.approx(0.94, abs=0.015)
+
+
+def test_a_peak_that_is_out_of_reach_takes_at_most_a_third_more_drive(lab, quietly):
+    def yielding(data):
+        data[1] = 8500 * np.sign(data[1]) * np.tanh((data[1] / 8500) ** 6) ** (1 / 6)
+        return data + np.random.default_rng(0).normal(0, 5, data.shape)
+
+    loop = lab.start(options=ADAPTIVE)
+    for _ in range(8):
+        loop.step(lab.recording(yielding))
+    assert peak_of_z(loop, 8) / np.abs(loop.plant.inverse(loop.plant.target)[1]).max() == pytest.approx(1.32, abs=0.05)
+
+
+@pytest.mark.parametrize("share, causes", [(0.915, set()), (0.925, {"travel limit"})])
+def test_a_drive_is_held_back_from_92_per_cent_on(share, causes):
+    drive, plant = bench_drive(burst(share * 100)).data, Plant(bench(), identified(), road())
+    found = held_back(plant, Played(drive, 0 * drive), motion_extremes(drive, bench()), {})
+    assert {stretch.cause for stretch in found} == causes
+
+
+def blocks(name, unit, amplitudes, profile, **more):
+    sample = rigdrive.CycleSample.of(amplitudes, [40] * len(amplitudes), name=name, unit=unit)
+    spectrum = rigdrive.make_spectrum([sample], rigdrive.SpectrumOptions(model="measured"))
+    sequence = rigdrive.block_sequence(spectrum.levels, "descending", repeats=1)
+    return rigdrive.block_history(spectrum, sequence, profile, frequency=20, **more)
+
+
+@pytest.mark.parametrize(
+    "key, limit, order, share", [("max_velocity", 400.0, 1, 0.97), ("max_acceleration", 2e4, 2, 0.85)]
+)
+def test_sine_blocks_are_slowed_to_their_share_of_a_limit(key, limit, order, share):
+    values = blocks("z", "mm", [60.0], bench({key: limit})).channel("z")
+    steady = np.abs(np.diff(values[256:-512], order)).max() * RATE**order
+    assert share - 0.1 < steady / limit <= share + 0.005
+
+
+@pytest.mark.parametrize("limit", [3e3, 2e4, 1e5, 3e5])
+def test_sine_blocks_keep_the_acceleration_limit_where_their_level_changes(limit):
+    values = blocks("z", "mm", [60.0, 25.0, 2.0], bench({"max_acceleration": limit})).channel("z")
+    assert np.abs(played_motion(values, RATE, 2)).max() <= limit
+
+
+def test_sine_blocks_of_a_load_leave_room_for_the_error_of_the_frf():
+    profile = bench({"max_velocity": 150.0})
+    plant = Plant(profile, identified(), blocks("Fz", "N", [8000.0], profile, frf=identified()))
+    steady = np.abs(np.diff(plant.inverse(plant.target)[1, 1024:-1024])).max() * RATE
+    assert steady / 150 == pytest.approx(0.83, abs=0.03)
