@@ -52,7 +52,7 @@ def beyond_description(channels: int, frame: int, records: int = 0) -> str:
     return f"goes beyond the description of RPC III, with {' and '.join(found)}; check that the controller takes it"
 
 
-def write_rpc3(history: TimeHistory, path: Path, floating_point: bool = False, frame: int = FRAME) -> list[str]:
+def write_rpc3(history: TimeHistory, path: Path, floating_point: bool, frame: int) -> list[str]:
     """Write a history with full scales as a drive, whatever the extension. Returns what to warn the user of."""
     if not (isinstance(frame, Integral) and 0 < frame <= MOST_POINTS and max(frame, _USUAL_GROUP) % frame == 0):
         raise InputError(f"a frame of {frame} points could not be read back; use a power of two, such as {FRAME}")

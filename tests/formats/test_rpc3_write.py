@@ -41,7 +41,7 @@ def samples(path):
 
 def test_a_drives_header_has_the_keys_of_mts_sample_in_their_order(path, monkeypatch):
     monkeypatch.setattr(time, "localtime", lambda: time.struct_time((2000, 2, 22, 10, 20, 11, 1, 53, 0)))
-    parents = ({"file": "first.rsp"}, {"file": "läst.rsp"}, {"operation": "noise"})
+    parents = ({"file": "first.rsp"}, {"file": "second.rsp"}, {"file": "läst.rsp"}, {"operation": "noise"})
     given = drive(np.zeros(1025), np.zeros(1025), full_scales=(100, 12), units=("mm", "°"), provenance=parents)
     rigdrive.write(given, path, frame=512)
     expected = """FILE_TYPE=TIME_HISTORY DATA_TYPE=SHORT_INTEGER TIME_TYPE=DRIVE DELTA_T=2.441406250E-03
@@ -123,7 +123,7 @@ def test_a_drive_is_never_written_as_floats(path):
 
 def test_a_value_beyond_single_precision_is_refused(tmp_path):
     with pytest.raises(InputError, match="too large"):
-        rigdrive.write(history([0, -1e39]), tmp_path / "a.rsp", floating_point=True)
+        rigdrive.write(history([[0, 1], [0, -1e39]]), tmp_path / "a.rsp", floating_point=True)
 
 
 @pytest.mark.parametrize("counts, warns", [(199, True), (201, False), (0, False)])
@@ -189,6 +189,9 @@ def test_a_label_that_the_header_cannot_hold_is_read_back(path, labels):
         ([0, 0, 1, 901, 900, 900, 900, 900, 600, 300, 0], 900),
         ([0, 300, 600, 900, 900, 900, 900, 900, 0, 0], 900),
         ([0, 800, 1200, 1200, 800, 400, 0], None),
+        ([0, 800, 900, 1000, 1100, 1500, 1200, 900, 600, 300, 0], None),
+        ([0, 800, 900, 1000, 1100, 1200, 1600, 1200, 800, 400, 0], 800),
+        ([0, 800, 1200, 1100, 1000, 900, 800, 600, 400, 200, 0], None),
         ([0, 801, 1201, 1201, 801, 401, 0], 801),
     ],
 )
@@ -200,6 +203,6 @@ def test_a_step_at_a_drives_ends_is_warned_of(path, counts, step):
 
 @pytest.mark.parametrize("level, warns", [(30, False), (0, True)])
 def test_a_step_counts_from_the_rest_level_that_the_drive_states(path, level, warns):
-    stated = (rest_step({"c0": 0.9}), rest_step({"c0": 0.3}), {"operation": "read"})
+    stated = (rest_step({"c0": 0.9}), rest_step({"c0": 0.6}), rest_step({"c0": 0.3}), {"operation": "read"})
     with pytest.warns(RigdriveWarning, match="step of 30 mm .* rest taken as 30") if warns else NOTHING:
         rigdrive.write(drive(level + burst(1), provenance=stated), path)

@@ -29,10 +29,10 @@ def test_peaks_grow_by_about_a_fifth_in_a_play(lab):
     assert peak_of_z(loop, 2) / peak_of_z(loop, 1) == pytest.approx(1.23, abs=0.04)
 
 
-def test_the_adaptive_law_aims_below_the_gate(lab):
-    needed = np.abs(Plant(bench(), identified(), road()).inverse(road().data)[1]).max()
-    loop = lab.start(bench({"travel": (-0.95 * needed, 0.95 * needed)}), ADAPTIVE, plays=6)
-    assert loop.status().plays[-1]["peaks"][2]["usage"] == pytest.approx(0.94, abs=0.015)
+def test_the_adaptive_law_stays_short_of_a_limit_before_the_gate_has_to_ease_it(lab):
+    # Its bound is soft. A drive that the gate has eased lies at 97.5 %.
+    loop = lab.start(bench({"travel": (-19.0, 19.0)}), ADAPTIVE, plays=6)
+    assert 0.93 < loop.status().plays[-1]["peaks"][2]["usage"] < 0.97
 
 
 def test_a_peak_that_is_out_of_reach_takes_at_most_a_third_more_drive(lab, quietly):
