@@ -84,12 +84,15 @@ class IterationStatus:
         Every play, with the keys of the JSON output. `barred` lists what passes the limits in force.
     next_drive : dict or None
         The waiting drive, once it has been written.
+    overload : str or None
+        The overload that has stopped the loop, until the next drive is written.
     """
 
     folder: Path
     options: IterationOptions
     plays: list[dict[str, Any]]
     next_drive: dict[str, Any] | None
+    overload: str | None = None
 
     @cached_property
     def _records(self) -> list[Play]:
@@ -118,13 +121,18 @@ class IterationStatus:
 
     def verdict(self) -> str:
         """The result in words, always with the damage ratios."""
+        return f"{self.overload} {self._result_text()}" if self.overload else self._result_text()
+
+    def _result_text(self) -> str:
         best, active = best_play(self._records), active_plays(self._records)
         if not active:
-            return "No drive has been played yet."
+            return "No play counts yet." if self.overload else "No drive has been played yet."
         if best is None:
             barred = all(play.barred for play in active)
             return (
-                "Every play so far passed a limit." if barred else "No play has been both clean and within the limits."
+                "Every play so far is beyond a limit."
+                if barred
+                else "No play has been both clean and within the limits."
             )
         worst = max((item for item in best.channels if item.controlled), key=lambda item: item.rms_error or 0)
         sentences = [f"{_STOPS[self.stop]}."] if self.stop else []
@@ -150,6 +158,7 @@ class IterationStatus:
             "damage_ratio_range": best and list(best.damage_range),
             "stop": self.stop,
             "converged": self.converged,
+            "overload": self.overload,
             "verdict": self.verdict(),
             "next_drive": self.next_drive and {"path": str(self.folder / self.next_drive["file"]), **self.next_drive},
         }
@@ -206,7 +215,19 @@ class IterationStatus:
 
 def status_of(folder: Path, state: State) -> IterationStatus:
     plays = [as_json(play) for play in state.plays]
-    return IterationStatus(folder, state.settings, plays, as_json(state.next) if state.next else None)
+    return IterationStatus(
+        folder, state.settings, plays, as_json(state.next) if state.next else None, _overload_text(state)
+    )
+
+
+def _overload_text(state: State) -> str | None:
+    if state.halt:
+        number, passed = state.halt.drive.number, state.halt.overloads
+    elif state.next is None and state.active and state.active[-1].overloads:
+        number, passed = state.active[-1].number, state.active[-1].barred
+    else:
+        return None
+    return f"Overload in drive {number}: {safety.described(passed)}. Inspect the specimen." if passed else None
 
 
 def _stretch_tables(stretches: Sequence[Stretch], title: str) -> list[Table]:

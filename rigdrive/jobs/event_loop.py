@@ -106,7 +106,7 @@ class EventLoop:
         steps = open_stream(self.final).provenance if self.final.exists() else ()
         exported = [entry["drive"] for entry in steps if entry.get("operation") == "iterate"][-1:]
         if any(play["barred"] for play in status.plays if play["number"] in exported):
-            warn(f"{self.final} passes the limits in force, and is now {set_aside(self.final, 'withdrawn').name}")
+            warn(f"{self.final} is beyond the limits in force, and is now {set_aside(self.final, 'withdrawn').name}")
 
     def _tell_of_play(self, status: IterationStatus) -> None:
         self.say(f"{self.stage}: play {len(status.plays)}, worst RMS error {status.plays[-1]['worst_rms_error']:.2%}")

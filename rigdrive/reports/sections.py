@@ -187,7 +187,7 @@ def _iteration(iteration: Iteration) -> Section:
     settings = {"rig": plant.profile.name, "connection": kind, "band": plant.profile.band, **asdict(status.options)}
     passed = None if status.options.tolerance == 0 else False
     if best and status.converged:
-        passed = True if is_faithful(play_from_json(best)) else None
+        passed = is_faithful(play_from_json(best))
     return Section(
         "Iteration",
         verdict,
@@ -272,7 +272,7 @@ def _mileage(mileage: Mileage) -> Section:
     return Section(
         "Mileage",
         mileage.verdict(),
-        False if goal and not goal["loops"] else None,
+        False if mileage.notes or (goal and not goal["loops"]) else None,
         keys,
         blocks,
         mileage.settings,

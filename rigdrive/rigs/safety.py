@@ -30,6 +30,7 @@ from rigdrive.rigs.limits import (
 )
 from rigdrive.rigs.profile import Profile
 from rigdrive.signals.history import Array, TimeHistory, processed, require_rate
+from rigdrive.tables import number_text
 
 # Shares of the way from rest to a limit. A load is only predicted, so it needs more room than a motion.
 DRIVE_HEADROOM = 0.98
@@ -109,7 +110,7 @@ def described(passed: Sequence[Peak]) -> str:
     worst, others = passed[0], dict.fromkeys(peak.name for peak in passed if peak.name != passed[0].name)
     key = "travel" if worst.quantity == "travel" else f"max_{worst.quantity}"
     text = (
-        f"the {worst.quantity} of '{worst.name}' reaches {worst.peak:.5g} {worst.unit} at {worst.time:.2f} s, "
+        f"the {worst.quantity} of '{worst.name}' reaches {number_text(worst.peak)} {worst.unit} at {worst.time:.2f} s, "
         f"beyond its {worst.quantity} limit of {worst.limit:g} ({key})"
     )
     return f"{text}, and {quoted(others)} pass theirs too" if others else text
@@ -313,7 +314,7 @@ def require_plausible_start(demand: Demand, profile: Profile, frf_name: str, acc
     reasons = []
     if over_played > most or by_drive.max() < LEAST_OVER_PLAYED_NOISE:
         name = profile.drive_names[int(by_drive.argmax())]
-        reasons.append(f"its drive on '{name}' would be {by_drive.max():.3g} times the noise that was played")
+        reasons.append(f"its drive on '{name}' would be {number_text(by_drive.max())} times the noise that was played")
     # Easing slows a drive well, so a tight acceleration limit is no sign of a mistake.
     limits = [limit for limit in limits_in_force(profile, {}) if limit.quantity != "acceleration"]
     usages = [_sustained(limit.usage_by_sample(demand.drive, demand.target, profile.sample_rate)) for limit in limits]

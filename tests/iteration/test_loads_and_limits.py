@@ -88,6 +88,15 @@ def test_an_overload_is_seen_in_a_file_with_gaps(lab, cli):
     assert OVERLOAD in cli("iterate", "step", "loop", "--response", "gaps.csv", status=3).err
 
 
+@pytest.mark.parametrize("change", [with_peak(16_000), ten_times])
+def test_the_status_names_an_overload_until_the_next_drive_is_written(lab, quietly, change):
+    loop = lab.start(bearing(15_000), plays=4)
+    with pytest.raises(LimitError):
+        loop.step(lab.recording(change))
+    assert loop.status().verdict().startswith("Overload in drive 5: the load of 'Fz'")
+    assert loop.step().overload is None
+
+
 def test_accept_does_not_overrule_an_overload(lab, quietly):
     with pytest.raises(LimitError, match=OVERLOAD):
         lab.start().step(lab.recording(ten_times), accept=True)
