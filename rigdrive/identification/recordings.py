@@ -9,14 +9,24 @@ from rigdrive.errors import InputError, concerning
 from rigdrive.identification.alignment import bulk_lag, fine_lag, overlap, shifted
 from rigdrive.identification.clocks import LagCourse, Timing
 from rigdrive.identification.estimators import Pair, rough_model
-from rigdrive.rigs.faults import Fault, at_rig_rate, clipping_faults, jump_fault, levels, repair_faults, silence_faults
-from rigdrive.signals.band import Band, MatrixFilter, in_band
+from rigdrive.rigs.faults import (
+    Fault,
+    active,
+    at_rig_rate,
+    clipping_faults,
+    jump_fault,
+    levels,
+    repair_faults,
+    silence_faults,
+)
+from rigdrive.signals.band import Band, in_band
 from rigdrive.signals.disturbances import Disturbance, without_hum, without_spikes
 from rigdrive.signals.health import live_samples
 from rigdrive.signals.history import Array, TimeHistory
 
 # Over this many samples a drifting clock slips too little to blur a model.
 _GUIDE_SAMPLES = 1 << 14
+_LEAST_TOGETHER = 0.2
 _LONGEST_PADDING = 8192
 
 
@@ -51,35 +61,40 @@ def prepared(drive: TimeHistory, response: TimeHistory, band: Band, periodic: bo
     if data.shape[1] - lag < drive.samples - drive.sample_rate:
         # The recorder stopped early, and filled its last frame with its last value.
         data = data[:, : max(live_samples(data), data.shape[1] - _LONGEST_PADDING)]
-    predicted = _guide(overlap((moving, data), lag), drive.sample_rate)(moving)
-    drift, jump = _drift(predicted, data)
+    drift, jump = _drift(moving, data, lag, drive.sample_rate)
     if drift:
         data = Timing(0.0, drift).applied(data, int((data.shape[1] - 1) / (1 + drift)) + 1)
-    silences = _silences(predicted, data, response.names, drive.sample_rate, band)
+        lag = bulk_lag(moving, data)
+    silences = _silences(moving, data, lag, response.names, drive.sample_rate, band)
     jumps = [] if jump is None else [jump_fault(jump / drive.sample_rate)]
     return Prepared((commands, data), drift, [*(silences or jumps), *faults])
 
 
-def _guide(pair: Pair, sample_rate: float) -> MatrixFilter:
-    """A rough model from the first part of the pair."""
-    commands, answers = pair
-    samples = max(min(_GUIDE_SAMPLES, commands.shape[1] // 3), 512 * len(commands))
-    return rough_model((commands[:, :samples], answers[:, :samples]), sample_rate)
+def _drift(drive: Array, response: Array, lag: int, sample_rate: float) -> tuple[float, float | None]:
+    """The recorder's drift, and the sample of the drive at which its lag jumps, if it does.
 
-
-def _drift(predicted: Array, response: Array) -> tuple[float, float | None]:
-    """The recorder's drift, and the sample of the drive at which its lag jumps, if it does."""
-    samples = predicted.shape[1]
-    course = LagCourse.between(predicted, shifted(response, round(fine_lag(predicted, response)), samples))
+    Both are seen against a rough model from the first part in which all actuators move.
+    """
+    commands, answers = overlap((drive, response), lag)
+    together = active(levels(commands, sample_rate)).all(axis=0)
+    if together.mean() < _LEAST_TOGETHER:
+        return 0.0, None
+    start = int(together.argmax() / (together.size + 1) * commands.shape[1])
+    samples = max(min(_GUIDE_SAMPLES, (commands.shape[1] - start) // 3), 512 * len(drive))
+    part = slice(start, start + samples)
+    predicted = rough_model((commands[:, part], answers[:, part]), sample_rate)(drive)
+    course = LagCourse.between(predicted, shifted(response, round(fine_lag(predicted, response)), drive.shape[1]))
     jump = course.jump()
     return (course.drift(0.0) if jump is None else 0.0), jump
 
 
-def _silences(predicted: Array, response: Array, names: Sequence[str], sample_rate: float, band: Band) -> list[Fault]:
-    lag = round(fine_lag(predicted, response))
-    wanted, came = overlap((predicted, response), lag)
+def _silences(
+    drive: Array, response: Array, lag: int, names: Sequence[str], sample_rate: float, band: Band
+) -> list[Fault]:
+    commands, came = overlap((drive, response), lag)
     if came.shape[1] < 16:
         return []
+    wanted = rough_model((commands, came), sample_rate)(commands)
     bands = [band] * len(came)
     came_levels = np.minimum(levels(came, sample_rate), levels(in_band(came, sample_rate, bands), sample_rate))
     wanted_levels = levels(in_band(wanted, sample_rate, bands), sample_rate)

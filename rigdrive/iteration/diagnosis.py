@@ -4,7 +4,7 @@ import numpy as np
 
 from rigdrive.errors import InputError
 from rigdrive.identification.plant import Plant
-from rigdrive.iteration.gains import Fit, gain_faults, unit_rows, without_bursts
+from rigdrive.iteration.gains import Fit, gain_faults, gain_steps, unit_rows, without_bursts
 from rigdrive.iteration.laws.plays import Played
 from rigdrive.iteration.recordings import Aligned
 from rigdrive.rigs.faults import Fault, by_sample, jump_fault, levels, silence_faults, silent_windows, windows
@@ -49,10 +49,10 @@ def _faults_against(expected: Array, taken: Aligned, plant: Plant, drive: Array,
     silences = silence_faults(came_levels[rows], wanted_levels[rows], names[rows].tolist(), start, seconds)
 
     # Beside silences and bursts, it must still be the answer to this drive.
-    came = came if silences else without_bursts(came, wanted, plant.rate)
+    calm = came if silences else without_bursts(came, wanted, plant.rate)
     wanted = wanted * by_sample(~silent_windows(came_levels, wanted_levels), came.shape[1])
-    likeness, fit = unit_rows(came) @ unit_rows(wanted).T, Fit.of(came, wanted)
-    lapses = _lapses(came[rows], wanted[rows], names[rows], start, plant.rate)
+    likeness, fit = unit_rows(calm) @ unit_rows(wanted).T, Fit.of(calm, wanted)
+    lapses = _lapses(calm[rows], wanted[rows], names[rows], start, plant.rate)
     if np.median(np.abs(likeness).max(axis=1)[np.union1d(rows, np.flatnonzero(plant.judged))]) >= _RELATED:
         _require_whole(taken, expected, plant)
     elif not (fit.size[rows] < _DEAD).any() and not lapses:
@@ -60,13 +60,11 @@ def _faults_against(expected: Array, taken: Aligned, plant: Plant, drive: Array,
 
     jumps = [] if taken.jump is None else [jump_fault(taken.jump / plant.rate)]
     by_channel = [fault for row in rows.tolist() if (fault := _channel_fault(row, likeness, fit, names))]
-    return (
-        silences
-        or jumps
-        or lapses
-        or by_channel
-        or gain_faults(fit, rows, plant, Played(drive, taken.response), before)
-    )
+    if faults := silences or jumps or lapses or by_channel:
+        return faults
+    # Only from the second play on does the prediction hold at every level.
+    steps = gain_steps(came[rows], wanted[rows], names[rows]) if before else []
+    return steps or gain_faults(fit, rows, plant, Played(drive, taken.response), before)
 
 
 def _telling(wanted: Array, plant: Plant) -> Array:

@@ -11,6 +11,7 @@ from rigdrive.signals.history import Array
 
 # A gain is a fault when its logarithm passes one of these, plus the share of misfit that no gain explains.
 _FROM_FRF, _FROM_LAST_PLAY, _ALL_FROM_LAST_PLAY = 0.15, 0.05, 0.12
+_WITHIN_A_PLAY = 0.15
 _BURST = 1.5
 _REMEDY = "check the amplifier and its calibration, as the next drive would make up for it with real load"
 
@@ -83,6 +84,21 @@ def gain_faults(fit: Fit, rows: Array, plant: Plant, now: Played, before: Played
     text = f"{subject} reads about {np.median(fit.gain[rows]):.2f} times as much as {reference}"
     # Before a second play, a specimen that is stiffer at this level looks the same.
     return [Fault("gain", "", f"{text}; unless the controller's span was changed, {_REMEDY}", before is not None)]
+
+
+def gain_steps(came: Array, wanted: Array, names: Array) -> list[Fault]:
+    """Channels whose gain is another in the last fifth of the play, by its energy, than in the first."""
+    faults = []
+    for name, own, due in zip(names.tolist(), came, wanted, strict=True):
+        energy = np.cumsum(due**2)
+        early, late = np.searchsorted(energy, [0.2 * energy[-1], 0.8 * energy[-1]])
+        first, last = (
+            Fit.of(own[None, part], due[None, part]) for part in (slice(0, early + 2), slice(late - 1, None))
+        )
+        if abs(last.log_gain - first.log_gain)[0] > _WITHIN_A_PLAY + 2 * (first.misfit + last.misfit)[0]:
+            text = f"channel '{name}' changes its gain during the play, from {first.gain[0]:.2f} to {last.gain[0]:.2f}"
+            faults.append(Fault("gain", name, f"{text}; look for a crack, and {_REMEDY}"))
+    return faults
 
 
 def _gain_by_frf(play: Played, plant: Plant) -> Array:

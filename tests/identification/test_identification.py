@@ -3,9 +3,9 @@ from dataclasses import replace
 import control
 import numpy as np
 import pytest
-from lab import noise_pair, own_clock
+from lab import noise_pair, own_clock, respond
 from scipy import signal
-from support import bench, fsm_pairs, history, smooth_noise
+from support import bench, bench_drive, bench_loads, fsm_pairs, history, smooth_noise
 
 import rigdrive
 from rigdrive import InputError, LimitError, RigdriveWarning
@@ -175,6 +175,20 @@ def test_an_accepted_dead_channel_is_not_blamed_on_the_fixture():
 
 def test_a_recorder_that_stopped_early_is_no_stopped_rig():
     frf = identified(lambda data: np.pad(data[:, :6000], ((0, 0), (0, 144)), "edge"))
+    assert max(frf.settings["prediction_error"].values()) < 0.03
+
+
+@pytest.mark.parametrize(
+    "arranged",
+    [
+        lambda noise: np.hstack([noise * [[1], [0]], noise * [[0], [1]]]),
+        lambda noise: np.pad(noise, ((0, 0), (6000, 0))),
+        lambda noise: np.hstack([noise, 0 * noise, noise[::-1]]),
+    ],
+)
+def test_a_drive_with_rests_in_it_is_no_stopped_rig(arranged):
+    drive = arranged(noise_pair()[0].data)
+    frf = rigdrive.identify([(bench_drive(*drive[::-1]), bench_loads(*respond(drive)[::-1]))], bench())
     assert max(frf.settings["prediction_error"].values()) < 0.03
 
 

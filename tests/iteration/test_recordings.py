@@ -56,6 +56,7 @@ def humming(amplitude, frequency=50.03):
         (silent([1], 896, level=3000), "'Fz' stops following the drive"),
         (lambda data: np.insert(data, [900] * 3, data[:, 900:901], axis=1), "lag jumps near 7 s"),
         (on_fz(lambda row: row / 2), "'Fz' reads 0.5. times as much as in the last play, unlike the others"),
+        (on_fz(lambda row: np.r_[row[:900], row[900:] / 2]), "'Fz' changes its gain during the play, from 1.0. to 0.5"),
         (lambda data: data * 1.6, "every channel reads about 1.6. times as much as in the last play"),
     ],
 )
