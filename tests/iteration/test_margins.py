@@ -19,9 +19,8 @@ def peak_of_z(loop, number):
 
 
 def test_the_first_play_is_half_the_target(lab):
-    assert lab.start(options=ADAPTIVE, plays=1).status().best["channels"][1]["rms_ratio"] == pytest.approx(
-        0.5, abs=0.02
-    )
+    score = lab.start(options=ADAPTIVE, plays=1).status().best["channels"][1]
+    assert (score["rms_ratio"], score["rms_error"]) == pytest.approx((0.5, 0.5), abs=0.02)
 
 
 def test_peaks_grow_by_about_a_fifth_in_a_play(lab):
