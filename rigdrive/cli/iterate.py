@@ -97,7 +97,7 @@ def start(
     target: Annotated[Path, option("The loads to reproduce; the reading options apply to it.", metavar="FILE")],
     frf: Annotated[Path, option("The rig's FRF.", metavar="FILE")], rig: Rig,
     drive: Annotated[Path | None, option("Start from this existing drive.", metavar="FILE")] = None,
-    accept: Annotated[bool, option("Start although the drive is implausible beside the noise.", "--accept")] = False,
+    accept: Annotated[bool, option("Start although the target seems implausible on this rig.", "--accept")] = False,
     slope: Slope = 5.0, as_json: Json = False, changes: dict[str, Any], reading: ReadOptions,
 ) -> None:  # fmt: skip
     """Make the folder and write the first drive."""
@@ -218,7 +218,7 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write the best drive that was played."""
-    from rigdrive.iteration.status import damage_text, play_from_json
+    from rigdrive.iteration.status import damage_text, means_text, play_from_json
 
     play = _opened(folder, {}).export(output, number=number, force=force)
     data = {
@@ -226,6 +226,7 @@ def export(
         "number": play["number"],
         "worst_rms_error": play["worst_rms_error"],
         "channels": play["channels"],
+        "levels": play["levels"],
     }
     show(
         as_json,
@@ -233,4 +234,5 @@ def export(
         [],
         f"Wrote {output}: drive {play['number']}, with {play['worst_rms_error']:.2%} RMS error on its worst channel.",
         damage_text(play_from_json(play)),
+        means_text(play_from_json(play)),
     )

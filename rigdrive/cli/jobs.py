@@ -43,7 +43,7 @@ def run(
     if result.mileage:
         for name, iteration in result.iterations.items():
             status = iteration.status()
-            tables += status.play_tables(status.best)[:1] if status.best else []
+            tables += status.play_tables(status.best)[:2] if status.best else []
             lines += [f"{name}: {status.verdict()}", f"Drive file: {result.drives[name]}"]
         tables += result.mileage.tables()
         lines += [result.mileage.verdict(), f"Report: {result.report}"]

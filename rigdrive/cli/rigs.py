@@ -63,22 +63,27 @@ def list_profiles(as_json: Json = False) -> None:
     )
 
 
+def _span_text(ends: tuple[float, float]) -> str:
+    return f"{ends[0]:g} to {ends[1]:g}"
+
+
 @rig_app.command("show")
 def show_profile(
     rig: Annotated[str, argument("A profile's path, or a shipped profile's name.", "PROFILE")], as_json: Json = False
 ) -> None:
     """Check a profile, and show its channels and limits."""
     from rigdrive.rigs.controllers import controller_notes
-    from rigdrive.rigs.profile import load_profile
+    from rigdrive.rigs.profile import load_profile, whole_band
 
     profile = load_profile(rig)
     notes = controller_notes(profile)
     drives = [
-        channel.model_dump() | {"travel": "{:g} to {:g}".format(*channel.travel_limits)} for channel in profile.drive
+        channel.model_dump()
+        | {"travel": _span_text(channel.travel_limits), "band": _span_text(channel.band or whole_band(profile))}
+        for channel in profile.drive
     ]
     responses = [
-        channel.model_dump() | {"band": "{:g} to {:g}".format(*channel.band or profile.band)}
-        for channel in profile.response
+        channel.model_dump() | {"band": _span_text(channel.band or profile.band)} for channel in profile.response
     ]
     limits = [
         Column("max_velocity", "Velocity", "unit/s"),
@@ -101,6 +106,7 @@ def show_profile(
                 Column("full_scale", "Full scale"),
                 Column("rest", "Rest"),
                 Column("travel", "Travel"),
+                Column("band", "Band", "Hz"),
                 *limits,
             ],
             drives,

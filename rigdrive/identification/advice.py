@@ -53,11 +53,7 @@ def _widest(frequency: Array, good: Array) -> tuple[float, float] | None:
 
 
 def unrelated_responses(frf: FRF) -> list[str]:
-    """The responses that follow no drive. Unrelated signals still show a coherence of about drives / averages."""
-    chance = min(len(frf.drive_names) / (frf.settings.get("averages") or np.inf), 0.9)
-    coherence = np.quantile(frf.coherence[frf.lines_in(frf.settings.get("band"))], 0.75, axis=0)
-    least = chance + 0.25 * (1 - chance)
-    return [name for name, value in zip(frf.response_names, coherence, strict=True) if value < least]
+    return np.array(frf.response_names)[frf.usual_coherence(frf.settings.get("band")) < frf.least_coherence].tolist()
 
 
 def assess(frf: FRF) -> Assessment:
@@ -68,21 +64,24 @@ def assess(frf: FRF) -> Assessment:
     frequency, coherence, condition = frf.frequency[lines], frf.coherence[lines], frf.condition[lines]
     # One weak line, as at an antiresonance, does not end a band.
     coherent = median_filter(coherence, (7, 1), mode="nearest") >= USABLE_COHERENCE
+    own = frf.in_own_bands("response")[lines]
+    own[:, ~own.any(axis=0)] = True
     invertible = median_filter(condition, 7, mode="nearest") <= _USABLE_CONDITION
     errors, rows = frf.settings.get("prediction_error") or {}, []
     for row, (name, unit) in enumerate(zip(frf.response_names, frf.response_units, strict=True)):
-        low, high = _widest(frequency, coherent[:, row]) or (None, None)
+        low, high = _widest(frequency, (coherent & own)[:, row]) or (None, None)
         rows.append(
             {
                 "name": name,
                 "unit": unit,
-                "median_coherence": float(np.median(coherence[:, row])),
-                "lowest_coherence": float(coherence[:, row].min()),
+                "median_coherence": float(np.median(coherence[own[:, row], row])),
+                "lowest_coherence": float(coherence[own[:, row], row].min()),
                 "usable_from": low,
                 "usable_to": high,
                 "prediction_error": errors.get(name),
             }
         )
+    coherent |= ~own
     usable, whole = (
         _widest(frequency, coherent.all(axis=1) & invertible),
         f"{frequency[0]:.3g} to {frequency[-1]:.3g} Hz",

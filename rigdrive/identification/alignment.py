@@ -5,6 +5,9 @@ import numpy as np
 from rigdrive.signals.fft import fast_length, irfft, rfft
 from rigdrive.signals.history import Array
 
+_WHITENING, _CLEARLY_BETTER = 0.7, 0.8
+_REST_SAMPLES = 32
+
 
 def whitened(data: Array, length: int, strength: float) -> Array:
     """Spectra with their broad shape flattened, which sharpens a correlation's peak."""
@@ -29,16 +32,42 @@ def bulk_lag(drive: Array, response: Array) -> int:
     return _signed(int(energy.argmax()), response.shape[1], length)
 
 
-def fine_lag(expected: Array, recording: Array) -> float:
+def fine_lag(expected: Array, recording: Array, has_levels: bool = False) -> float:
     """The samples, with their fraction, by which the recording follows what was expected.
 
     Channels count by their squared correlation, so that one with a flipped sign does not spoil the answer.
+    Signals that may hold static levels and slow manoeuvres need `has_levels`.
     """
     length = fast_length(expected.shape[1] + recording.shape[1])
-    cross = whitened(recording, length, 0.7) * whitened(expected, length, 0.7).conj()
-    whole = _signed(int(np.sum(irfft(cross, length) ** 2, axis=0).argmax()), recording.shape[1], length)
-    correlations = (cross @ np.exp(2j * np.pi * np.arange(cross.shape[1]) / length * whole)).real
-    return peak_near(correlations @ cross, length, whole)
+
+    def peak(wanted: Array, came: Array) -> float:
+        cross = came * wanted.conj()
+        whole = _signed(int(np.sum(irfft(cross, length) ** 2, axis=0).argmax()), recording.shape[1], length)
+        correlations = (cross @ np.exp(2j * np.pi * np.arange(cross.shape[1]) / length * whole)).real
+        return peak_near(correlations @ cross, length, whole)
+
+    if not has_levels:
+        return peak(*(whitened(data, length, _WHITENING) for data in (expected, recording)))
+
+    def misfit(lag: float) -> float:
+        wanted, came = unit_rows(expected), unit_rows(shifted(recording, round(lag), expected.shape[1]))
+        return float(np.sum(1 - np.sum(wanted * came, axis=1) ** 2))
+
+    # Less its mean, a level would make a step at each end of its file, so the signals count from rest. Whitening
+    # leaves little of a slow one but noise, and the corners of its ramps, which look alike.
+    sharp = peak(*(whitened(np.diff(data), length, _WHITENING) for data in (expected, recording)))
+    broad = peak(*(rfft(_from_rest(data), length) for data in (expected, recording)))
+    return broad if misfit(broad) < _CLEARLY_BETTER * misfit(sharp) else sharp
+
+
+def _from_rest(signals: Array) -> Array:
+    changes = signals - np.median(signals[:, :_REST_SAMPLES], axis=1, keepdims=True)
+    return changes / np.maximum(np.linalg.norm(changes, axis=1, keepdims=True), 1e-300)
+
+
+def unit_rows(signals: Array) -> Array:
+    centred = signals - signals.mean(axis=1, keepdims=True)
+    return centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-300)
 
 
 def peak_near(cross: Array, length: int, whole: int) -> float:

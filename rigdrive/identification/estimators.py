@@ -1,7 +1,7 @@
 """Averaged spectra of drive and response pairs, and the H1, H2 and Hv estimators."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,8 +28,13 @@ class Spectra:
     averages: float
 
     @classmethod
-    def of(cls, pairs: Sequence[Pair], segment: int, lines: int, periodic: bool = False) -> "Spectra":
-        """Hann segments that overlap by three quarters; whole periods without a window if `periodic`."""
+    def of(
+        cls, pairs: Sequence[Pair], segment: int, lines: int, periodic: bool = False, static: bool = False
+    ) -> "Spectra":
+        """Hann segments that overlap by three quarters; whole periods without a window if `periodic`.
+
+        Each segment loses its mean, unless the line at 0 Hz is wanted as `static`.
+        """
         channels = len(pairs[0][0]) + len(pairs[0][1])
         window = np.ones(segment) if periodic else hann(segment)
         total, averages = np.zeros((lines, channels, channels), complex), 0.0
@@ -42,22 +47,29 @@ class Spectra:
             starts = segment * np.arange(count) if periodic else np.linspace(0, spare, count).astype(int)
             for some in np.array_split(starts, -(-count * segment * channels // _CHUNK_VALUES)):
                 pieces = data[:, some[:, None] + np.arange(segment)]
-                spectra = rfft((pieces - pieces.mean(axis=2, keepdims=True)) * window, segment, lines).transpose(
-                    2, 0, 1
-                )
-                spectra = np.ascontiguousarray(spectra)
+                if not static:
+                    pieces = pieces - pieces.mean(axis=2, keepdims=True)
+                spectra = np.ascontiguousarray(rfft(pieces * window, segment, lines).transpose(2, 0, 1))
                 total += spectra @ _adjoint(spectra)
             averages += count if periodic else 1 + 2 * spare / segment
         return cls(total, len(pairs[0][0]), averages)
+
+    def only(self, driven: Array) -> "Spectra":
+        """With each drive unrelated to everything on the lines where it is not `driven`, as (lines, drives)."""
+        matrix, strongest = self.matrix.copy(), self.drive_power.max(axis=0)
+        for drive, lines in enumerate(~driven.T):
+            matrix[lines, drive], matrix[lines, :, drive] = 0, 0
+            matrix[lines, drive, drive] = strongest[drive]
+        return replace(self, matrix=matrix)
 
     @property
     def drive_power(self) -> Array:
         return np.einsum("fii->fi", self.matrix).real[:, : self.drives]
 
     @property
-    def excited(self) -> Array:
-        """The lines on which every drive has more than its rounding. Elsewhere a ratio is noise."""
-        return (self.drive_power > 1e-7 * self.drive_power.max(axis=0)).all(axis=1)
+    def excited_drives(self) -> Array:
+        """Where each drive has more than its rounding, as (lines, drives). Elsewhere a ratio is noise."""
+        return self.drive_power > 1e-7 * self.drive_power.max(axis=0)
 
     @property
     def drive_correlation(self) -> Array:
@@ -97,5 +109,5 @@ def rough_model(pair: Pair, sample_rate: float) -> MatrixFilter:
     segment = 2 ** int(np.clip(np.log2(max(pair[0].shape[1], 1) / (4 * len(pair[0]) + 8)), 4, 10))
     frequency = np.fft.rfftfreq(segment, 1 / sample_rate)
     spectra = Spectra.of([pair], segment, len(frequency))
-    matrix = spectra.h1()[0] * spectra.excited[:, None, None]
+    matrix = spectra.only(spectra.excited_drives).h1()[0]
     return MatrixFilter(CubicSpline(frequency, matrix), sample_rate, frequency[-1], segment // 2)

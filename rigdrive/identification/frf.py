@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import InputError
-from rigdrive.rigs.profile import Profile
-from rigdrive.signals.band import MatrixFilter
+from rigdrive.rigs.profile import Profile, whole_band
+from rigdrive.signals.band import SLOW, Band, MatrixFilter
 from rigdrive.signals.history import Array, Provenance, TimeHistory, match_channels, require_rate, sealed
 
 _LONGEST_REACH = 1 << 17
+# A sensor sees levels if it answers at 0 Hz with this share of its size in the band just above.
+_STATIC_SHARE, _ABOVE_STATIC = 0.1, (1.0, 4.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +45,45 @@ class FRF:
     @property
     def condition(self) -> Array:
         """Each line's condition number, with responses and drives scaled to like size so that units do not count."""
-        size = np.median(np.abs(self.matrix[self.lines_in(self.settings.get("band"))]), axis=0)
-        rows, columns = balancing_scales(size)
-        values = np.linalg.svd(self.matrix / rows[:, None] / columns, compute_uv=False)
-        return np.minimum(values[:, 0] / np.maximum(values[:, -1], 1e-300), 1e16).clip(1)
+        responses, drives = self.in_own_bands("response"), self.in_own_bands("drive")
+        driven = drives & self.lines_in(self.settings.get("band"))[:, None]
+        sizes = np.ma.masked_array(np.abs(self.matrix), np.broadcast_to(~driven[:, None, :], self.matrix.shape))
+        rows, columns = balancing_scales(np.ma.median(sizes, axis=0).filled(0))
+        matrix = self.matrix * (responses / rows)[:, :, None] * (drives / columns)[:, None, :]
+        values = np.linalg.svd(matrix, compute_uv=False)
+        rank = np.minimum(responses.sum(axis=1), drives.sum(axis=1))
+        weakest = values[np.arange(len(values)), rank - 1]
+        return np.where(rank > 0, np.minimum(values[:, 0] / np.maximum(weakest, 1e-300), 1e16).clip(1), 1.0)
+
+    def in_own_bands(self, kind: str) -> Array:
+        """Whether each line is in the band of each "drive" or "response"; all are, if it has no band of its own."""
+        bands = self.settings.get(f"{kind}_bands", {})
+        names = self.drive_names if kind == "drive" else self.response_names
+        return np.array([self.lines_in(bands.get(name, (0, np.inf))) for name in names]).T
+
+    def usual_coherence(self, band: Band | None) -> Array:
+        """For each response, the coherence of its better lines, in the band of the drive that suits it best."""
+        inside = self.in_own_bands("response") & self.lines_in(band)[:, None]
+        usual = np.zeros(len(self.response_names))
+        for driven in np.unique(self.in_own_bands("drive").T, axis=0):
+            for row, lines in enumerate(inside.T & driven):
+                if lines.any():
+                    usual[row] = max(usual[row], np.quantile(self.coherence[lines, row], 0.75))
+        return usual
+
+    @property
+    def least_coherence(self) -> float:
+        """Under this, a response follows no drive. Unrelated signals still show about drives / averages."""
+        chance = min(len(self.drive_names) / (self.settings.get("averages") or np.inf), 0.9)
+        return chance + 0.25 * (1 - chance)
+
+    def sees_levels(self) -> Array:
+        """For each response, whether it follows a drive's static level, as a load cell does and no accelerometer."""
+        size = np.abs(self.matrix[self.lines_in(self.settings.get("band"))]).mean(axis=0)
+        strength = np.linalg.norm(self.matrix / balancing_scales(size)[1], axis=2)
+        is_strong = strength[0] > _STATIC_SHARE * strength[self.lines_in(_ABOVE_STATIC)].mean(axis=0)
+        slow = self.lines_in((0, max(SLOW, self.frequency[1])))
+        return is_strong & (self.coherence[slow].mean(axis=0) > self.least_coherence)
 
     def lines_in(self, band: Any) -> Array:
         inside = (
@@ -91,7 +128,13 @@ class FRF:
             self.drive_names, self.drive_units, profile.drive_names, profile.drive_units, source
         )
         spacing = self.frequency[1] - self.frequency[0]
-        if self.frequency[0] > profile.band[0] + spacing or self.frequency[-1] < profile.band[1] - spacing:
+        low, high = whole_band(profile)
+        if low == 0 and (start := self.settings.get("band", [0])[0]) > 0:
+            raise InputError(
+                f"{source}: it was identified from {start:g} Hz, but the rig is controlled from 0 Hz; "
+                "make new noise with this profile, and identify again"
+            )
+        if self.frequency[0] > low + spacing or self.frequency[-1] < high - spacing:
             raise InputError(
                 f"{source}: it covers {self.frequency[0]:g} to {self.frequency[-1]:g} Hz, "
                 "less than the rig's band; identify again, or narrow `band`"

@@ -1,6 +1,6 @@
 """Identification noise: white up to a border frequency, pink above it, uncorrelated between actuators."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +10,8 @@ from rigdrive.formats.limits import require_room_for
 from rigdrive.identification.frf import FRF
 from rigdrive.identification.plant import Plant
 from rigdrive.rigs import safety
-from rigdrive.rigs.profile import Profile
-from rigdrive.signals.band import HIGH_SKIRT, LOW_SKIRT, Band, band_weight, taper
+from rigdrive.rigs.profile import Profile, whole_band
+from rigdrive.signals.band import FAST, HIGH_SKIRT, LOW_SKIRT, SLOW, Band, band_weight, in_band, taper
 from rigdrive.signals.fft import irfft
 from rigdrive.signals.history import Array, TimeHistory, channel_index
 from rigdrive.signals.psd import power_density
@@ -27,6 +27,11 @@ def white_pink(frequency: Array, border: float = _BORDER, exponent: float = _EXP
     return (border / np.maximum(frequency, border)) ** exponent
 
 
+def excitation(frequency: Array, band: Band) -> Array:
+    """The iteration also works on the band's skirts, so they are excited in full."""
+    return band_weight(frequency, (LOW_SKIRT * band[0], (1 + HIGH_SKIRT) / 2 * band[1]))
+
+
 def make_noise(
     profile: Profile, *, seconds: float = 120.0, border: float = _BORDER, exponent: float = _EXPONENT,
     band: Band | None = None, levels: Mapping[str, float] | None = None, scale: float = 1.0, seed: int = 0,
@@ -38,14 +43,17 @@ def make_noise(
     actuator moves. With a `target` and a first `frf`, spectrum and levels are those of the drive that the target
     will need. A level that would break a limit is lowered, with a warning.
     """
-    band = band or profile.band
+    band = band or whole_band(profile)
     require_positive("--border", border)
     require_positive("--scale", scale)
     require_between("--exponent", exponent, 0, 4)
     require_between("the seed", seed, 0)
-    if not 0 < band[0] < band[1] < profile.sample_rate / 2:
-        raise InputError(f"--band must rise from above 0 to under half the sample rate, {profile.sample_rate / 2:g} Hz")
-    require_between("--seconds, for a band that starts at this frequency,", seconds, round(4 / band[0], 1))
+    if not 0 <= band[0] < band[1] < profile.sample_rate / 2:
+        raise InputError(
+            f"--band must rise from 0 or more to under half the sample rate, {profile.sample_rate / 2:g} Hz"
+        )
+    slowest = band[0] or SLOW
+    require_between("--seconds, for a band that starts at this frequency,", seconds, round(4 / slowest, 1))
     require_room_for(seconds * profile.sample_rate * len(profile.drive))
     if target is not None and frf is None:
         raise InputError(
@@ -53,9 +61,11 @@ def make_noise(
         )
     samples = profile.frame * int(np.ceil(seconds * profile.sample_rate / profile.frame - 1e-9))
     frequency = np.fft.rfftfreq(samples, 1 / profile.sample_rate)
-    # The iteration also works on the band's skirts, so they are excited in full.
-    excited = band_weight(frequency, (LOW_SKIRT * band[0], (1 + HIGH_SKIRT) / 2 * band[1]))
-    shapes = np.tile(excited * white_pink(frequency, border, exponent), (len(profile.drive), 1))
+    shapes = np.tile(excitation(frequency, band) * white_pink(frequency, border, exponent), (len(profile.drive), 1))
+    for shape, channel in zip(shapes, profile.drive, strict=True):
+        shape *= excitation(frequency, channel.band) if channel.band else 1
+        if not shape.any():
+            raise InputError(f"--band leaves out the whole band of the drive '{channel.name}'; widen it")
     rms = np.array([channel.noise_rms for channel in profile.drive])
     if target is not None and frf is not None:
         shapes, rms = _shaped(shapes, frequency, rms, target, frf, profile)
@@ -65,7 +75,8 @@ def make_noise(
             rms[channel_index(profile.drive_names, name)] = level
         if only is not None:
             rms *= np.arange(len(rms)) == channel_index(profile.drive_names, only)
-    data = _uncorrelated(shapes, samples, round(min(max(1, 1 / band[0]) * profile.sample_rate, samples / 8)), seed)
+    fade = round(min(max(1, 1 / slowest) * profile.sample_rate, samples / 8))
+    data = _uncorrelated(shapes, [channel.band for channel in profile.drive], samples, fade, seed)
     data *= (scale * rms / data.std(axis=1))[:, None]
     frf = frf and frf.for_rig(profile)
     noise = safety.fitted_noise(
@@ -86,13 +97,19 @@ def make_noise(
     return replace(noise, provenance=(*provenance, *noise.provenance))
 
 
-def _uncorrelated(shapes: Array, samples: int, fade: int, seed: int) -> Array:
-    """Random phases, then a symmetric mix that removes the correlation that a finite record leaves."""
+def _uncorrelated(shapes: Array, bands: Sequence[Band | None], samples: int, fade: int, seed: int) -> Array:
+    """Random phases, then a symmetric mix that removes the correlation that a finite record leaves.
+
+    Only drives of one band are mixed, so that each keeps to its own.
+    """
     phases = np.exp(2j * np.pi * np.random.default_rng(seed).random(shapes.shape))
     data = irfft(shapes * phases, samples) * taper(samples, fade, fade)
     data /= data.std(axis=1, keepdims=True)
-    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(data)))
-    return (axes / np.sqrt(np.maximum(variances, 1e-6))) @ axes.T @ data
+    for band in set(bands):
+        alike = np.array([own == band for own in bands])
+        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(data[alike])))
+        data[alike] = (axes / np.sqrt(np.maximum(variances, 1e-6))) @ axes.T @ data[alike]
+    return data
 
 
 def _shaped(
@@ -100,9 +117,15 @@ def _shaped(
 ) -> tuple[Array, Array]:
     plant = Plant(profile, frf, target)
     needed = plant.inverse(plant.target)
-    lines, density = power_density(needed, profile.sample_rate, round(2 * profile.sample_rate / profile.band[0]))
+    if plant.has_levels:
+        # Noise as large as the static levels would be far harsher than the target.
+        needed = in_band(needed, plant.rate, [(FAST, plant.rate)] * len(needed))
+    lines, density = power_density(
+        needed, profile.sample_rate, round(2 * profile.sample_rate / (plant.band[0] or SLOW))
+    )
     wanted = np.array([np.interp(frequency, lines, np.sqrt(row)) for row in density]) * (shapes > 0)
     plain, wanted = (
         rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300) for rows in (shapes, wanted)
     )
-    return np.maximum(wanted, _SHAPE_FLOOR * plain), np.maximum(needed.std(axis=1), _SHAPE_FLOOR * rms)
+    floor = np.where((frequency < FAST) & plant.has_levels, 1.0, _SHAPE_FLOOR)
+    return np.maximum(wanted, floor * plain), np.maximum(needed.std(axis=1), _SHAPE_FLOOR * rms)

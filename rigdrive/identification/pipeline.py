@@ -11,11 +11,12 @@ from rigdrive.identification.advice import unrelated_responses
 from rigdrive.identification.alignment import bulk_lag, fine_lag, overlap
 from rigdrive.identification.estimators import ESTIMATORS, Pair, Spectra
 from rigdrive.identification.frf import FRF
+from rigdrive.identification.noise import excitation
 from rigdrive.identification.recordings import prepared
 from rigdrive.rigs import safety
 from rigdrive.rigs.faults import Fault
-from rigdrive.rigs.profile import Profile
-from rigdrive.signals.band import Band, in_band
+from rigdrive.rigs.profile import Profile, whole_band
+from rigdrive.signals.band import SLOW, Band, in_band
 from rigdrive.signals.history import Array, TimeHistory, joint_provenance, require_rate
 from rigdrive.signals.psd import power_density
 from rigdrive.storage import step
@@ -26,6 +27,7 @@ _FITTED_SHARE = 0.8
 # A response that is longer than its drive and later than this was not started with it.
 _LONGEST_RIG_DELAY_SECONDS = 0.25
 _FRAME = 1024
+_LEAST_EXCITATION, _LEAST_STATIC_POWER = 0.05, 0.01
 
 
 def identify(
@@ -74,9 +76,14 @@ def identify(
         raise InputError("H2 needs at least as many responses as drives; use --estimator h1 or hv")
     pairs, checks = ([_matched(pair, blank) for pair in given] for given in (pairs, checks))
     _require_live(pairs, blank)
-    band = band or (profile.band if profile else _excited_band([drive.data for drive, _ in pairs], blank.sample_rate))
-    if not 0 < band[0] < band[1] <= blank.sample_rate / 2:
-        raise InputError(f"--band must rise from above 0 to at most half the sample rate, {blank.sample_rate / 2:g} Hz")
+    band = band or (
+        whole_band(profile) if profile else _excited_band([drive.data for drive, _ in pairs], blank.sample_rate)
+    )
+    if not 0 <= band[0] < band[1] <= blank.sample_rate / 2:
+        raise InputError(
+            f"--band must rise from 0 or more to at most half the sample rate, {blank.sample_rate / 2:g} Hz"
+        )
+    blank = replace(blank, settings={"band": list(band), **_own_bands(profile)})
     with progress.task("Identifying"):
         records = [prepared(drive, response, band, periodic) for drive, response in (*pairs, *checks)]
         for record, (_, response) in zip(records, (*pairs, *checks), strict=True):
@@ -86,6 +93,8 @@ def identify(
         with concerning(", ".join(dict.fromkeys(drive.source for drive, _ in pairs if drive.source))):
             segments = _candidates(aligned, blank, band, segment, delay, periodic)
             _require_independent(aligned, blank, band, segments[0], periodic)
+            if band[0] == 0 and not periodic:
+                _require_slow_motion(aligned, blank, segments[-1])
         fit, held_out = _split(aligned, periodic)
         errors = {
             n: _prediction_error(_estimated(fit, blank, n, estimator, periodic), held_out, band, periodic)
@@ -104,7 +113,7 @@ def identify(
     settings = {
         "estimator": estimator,
         "segment": chosen,
-        "band": list(band),
+        **blank.settings,
         "periodic": periodic,
         "averages": frf.settings["averages"],
         "lags": [lag / blank.sample_rate for lag in lags],
@@ -135,6 +144,19 @@ def _labels(pair: tuple[TimeHistory, TimeHistory], profile: Profile | None) -> F
         labels = (profile.drive_names, profile.drive_units, profile.response_names, profile.response_units)
     shape = (4, len(labels[2]), len(labels[0]))
     return FRF(np.arange(4.0), np.zeros(shape, complex), np.zeros(shape[:2]), drive.sample_rate, *labels)
+
+
+def _own_bands(profile: Profile | None) -> dict[str, dict[str, list[float]]]:
+    """The FRF's settings for the channels that have a narrower band than the whole."""
+    if profile is None:
+        return {}
+    bands = {
+        "drive_bands": {channel.name: list(channel.band) for channel in profile.drive if channel.band},
+        "response_bands": {
+            name: list(band) for name, band in profile.response_bands.items() if band != whole_band(profile)
+        },
+    }
+    return {key: own for key, own in bands.items() if own}
 
 
 def _matched(pair: tuple[TimeHistory, TimeHistory], blank: FRF) -> tuple[TimeHistory, TimeHistory]:
@@ -229,7 +251,7 @@ def _candidates(
             f"{lengths.sum()} samples give too few averages for {drives} drive(s); record longer, add pairs, "
             "or shorten --segment"
         )
-    least = max(2 * blank.sample_rate / band[0], 8 * abs(delay))
+    least = max(2 * blank.sample_rate / (band[0] or SLOW), 8 * abs(delay))
     return [length for length in possible if length >= least][:4] or possible[-2:]
 
 
@@ -250,6 +272,18 @@ def _require_independent(pairs: Sequence[Pair], blank: FRF, band: Band, segment:
         )
 
 
+def _require_slow_motion(pairs: Sequence[Pair], blank: FRF, segment: int) -> None:
+    """Noise that was made for a band above 0 Hz says nothing of static levels."""
+    frequency = np.fft.rfftfreq(segment, 1 / blank.sample_rate)
+    power = Spectra.of([(drive, drive[:0]) for drive, _ in pairs], segment, len(frequency), static=True).drive_power
+    is_still = power[0] < _LEAST_STATIC_POWER * power[frequency <= 4 * SLOW].max(axis=0)
+    if (lacking := is_still & blank.in_own_bands("drive")[0]).any():
+        raise InputError(
+            f"the band starts at 0 Hz, but the drives {quoted(np.array(blank.drive_names)[lacking])} have no power "
+            "there; make new noise with this profile, or give those drives a `band` of their own"
+        )
+
+
 def _split(pairs: Sequence[Pair], periodic: bool) -> tuple[list[Pair], list[Pair]]:
     """Data to fit, and data to predict: the end of each record, or the last of several periodic ones."""
     if periodic:
@@ -262,10 +296,17 @@ def _split(pairs: Sequence[Pair], periodic: bool) -> tuple[list[Pair], list[Pair
 
 def _estimated(pairs: Sequence[Pair], blank: FRF, segment: int, estimator: str, periodic: bool) -> FRF:
     frequency = np.fft.rfftfreq(segment, 1 / blank.sample_rate)
-    spectra = Spectra.of(pairs, segment, len(frequency), periodic)
+    static = blank.settings["band"][0] == 0 and not periodic
+    driven = np.ones((len(frequency), len(blank.drive_names)), bool)
+    for name, band in blank.settings.get("drive_bands", {}).items():
+        driven[:, blank.drive_names.index(name)] = excitation(frequency, band) > _LEAST_EXCITATION
+    spectra = Spectra.of(pairs, segment, len(frequency), periodic, static).only(driven)
     matrix, coherence = spectra.estimate(estimator)
-    matrix[~spectra.excited], coherence[~spectra.excited] = 0, 0
-    matrix[0], coherence[0] = matrix[1].real, coherence[1]
+    excited = spectra.excited_drives.all(axis=1)
+    matrix[~excited], coherence[~excited] = 0, 0
+    if not static:
+        matrix[0], coherence[0] = matrix[1], coherence[1]
+    matrix[0] = matrix[0].real
     return replace(
         blank, frequency=frequency, matrix=matrix, coherence=coherence, settings={"averages": spectra.averages}
     )

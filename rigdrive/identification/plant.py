@@ -6,63 +6,112 @@ import numpy as np
 
 from rigdrive.errors import InputError, quoted
 from rigdrive.identification.frf import FRF
-from rigdrive.rigs.profile import Profile
-from rigdrive.signals.band import HIGH_SKIRT, LOW_SKIRT, MatrixFilter, band_weight, half_cosine, in_band, taper
+from rigdrive.identification.inverse import Inverse
+from rigdrive.rigs import safety
+from rigdrive.rigs.limits import preloads
+from rigdrive.rigs.profile import Profile, band_edges, whole_band
+from rigdrive.signals.band import FAST, HIGH_SKIRT, LOW_SKIRT, SLOW, MatrixFilter, half_cosine, in_band, taper
 from rigdrive.signals.history import Array, TimeHistory, require_rate
 
-# Directions in which the rig is this much weaker than in its strongest get half the drive that they would need.
-_REGULARISATION = 0.01
 _LEAD_PERIODS, _LEAD_SECONDS = 0.9, (0.5, 4.0)
+# The error of a load that is only to be held counts against this share of its change from the preload.
+_HELD_LEVEL_SHARE = 0.05
+# A target that starts and ends within this share of its RMS from rest needs no ramps.
+_NEAR_REST = 0.1
 
 
 def on_profile(target: TimeHistory, profile: Profile) -> tuple[Array, Array]:
-    """The target as the profile's responses without their means, and which of them it holds. Monitors may be absent."""
+    """The target as the profile's responses, and which of them it holds. An absent monitor stays at its preload."""
     require_rate(target, profile.sample_rate, f"the rig '{profile.name}'")
     held = np.array([channel.is_controlled or channel.name in target.names for channel in profile.response])
-    data = np.zeros((len(held), target.samples))
+    data = np.repeat(preloads(profile), target.samples, axis=1)
     data[held] = target.matched(
         np.array(profile.response_names)[held].tolist(), np.array(profile.response_units)[held].tolist()
     ).data
-    data = np.where(np.ptp(data, axis=1, keepdims=True) > 0, data - data.mean(axis=1, keepdims=True), 0)
     return data, held
 
 
 class Plant:
-    """Signals here are deviations from rest, with `samples` samples: a lead-in, the target's `span`, a lead-out."""
+    """Signals here are changes from rest, with `samples` samples: a lead-in, the target's `span`, a lead-out.
 
-    def __init__(self, profile: Profile, frf: FRF, target: TimeHistory) -> None:
+    On the `absolute` responses, whose band starts at 0 Hz, rest is the preload. On the others it stands for the
+    target's mean. `offsets` has that level for each. Each lead has `lead` samples, and `ramp` more to reach the
+    target's level. The ramp is chosen by the profile's limits unless it is given.
+    `moving` is the span with its ramps.
+    """
+
+    def __init__(self, profile: Profile, frf: FRF, target: TimeHistory, ramp: int | None = None) -> None:
         self.profile, self.frf, self.rate = profile, frf.for_rig(profile), profile.sample_rate
-        self.bands = [channel.band or profile.band for channel in profile.response]
+        self.band = whole_band(profile)
         self.weights = np.array([channel.weight * channel.is_controlled for channel in profile.response])
-        data, _ = on_profile(target, profile)
-        lead = round(float(np.clip(_LEAD_PERIODS / profile.band[0], *_LEAD_SECONDS)) * self.rate)
-        if target.samples < lead:
+        self._set_bands()
+        slowest = min(band_edges(profile), default=FAST)
+        self.lead = round(float(np.clip(_LEAD_PERIODS / slowest, *_LEAD_SECONDS)) * self.rate)
+        if target.samples < self.lead:
             raise InputError(
                 f"{target.source or 'the target'}: {target.duration:g} s is too short for the band; "
-                f"repeat it to {lead / self.rate:.1f} s or more"
+                f"repeat it to {self.lead / self.rate:.1f} s or more"
             )
-        self.samples = -(-(target.samples + 2 * lead) // profile.frame) * profile.frame
-        self.span = slice(lead, lead + target.samples)
-        self.target = self._placed(data, lead // 3)
-        self.ends = taper(self.samples, 2 * lead // 3, 2 * lead // 3)
-        self.target_rms = self.in_band(self.target)[:, self.span].std(axis=1)
+        data, self.held = on_profile(target, profile)
+        means = data.mean(axis=1, keepdims=True)
+        self.offsets = np.where(self.absolute[:, None], preloads(profile), means)
+        data = np.where(np.ptp(data, axis=1, keepdims=True) > 0, data - means, 0)
+        self._place(data, 0)
+        self.target_rms = np.maximum(
+            self.in_band(self.target)[:, self.span].std(axis=1), _HELD_LEVEL_SHARE * np.abs(means - self.offsets)[:, 0]
+        )
         self.judged = (self.weights > 0) & (self.target_rms > 0)
         if not self.judged.any():
             raise InputError(
                 f"{target.source or 'the target'}: no controlled channel varies; check the file and --channels"
             )
         self._set_scales()
+        if self.has_levels:
+            data += means - self.offsets
+            self._place(data, self._needed_ramp(data) if ramp is None else ramp)
 
-    def _placed(self, data: Array, fade: int) -> Array:
-        """A mirror image that fades to rest continues each end, so the target is not changed where it counts."""
-        extended = np.pad(data, ((0, 0), (fade, fade)), "reflect")
-        extended[:, :fade] *= half_cosine(fade)
-        extended[:, extended.shape[1] - fade :] *= half_cosine(fade)[::-1]
-        return np.pad(extended, ((0, 0), (self.span.start - fade, self.samples - self.span.stop - fade)))
+    def _set_bands(self) -> None:
+        self.bands = list(self.profile.response_bands.values())
+        from_zero = np.array([low == 0 for low, _ in self.bands])
+        self.blind = from_zero & ~self.frf.sees_levels() if from_zero.any() else from_zero
+        self.absolute = from_zero & ~self.blind
+        self.has_levels = bool(self.absolute.any())
+        for row in np.flatnonzero(self.blind):
+            self.bands[row] = (min(FAST, self.bands[row][1] / 2), self.bands[row][1])
+
+    def _end_levels(self, data: Array) -> tuple[Array, Array]:
+        """The absolute responses' level over the target's first and last moments, as columns."""
+        first, last = (part.mean(axis=1) for part in (data[:, : self.lead // 3 + 1], data[:, -1 - self.lead // 3 :]))
+        return (first * self.absolute)[:, None], (last * self.absolute)[:, None]
+
+    def _needed_ramp(self, data: Array) -> int:
+        levels = np.hstack(self._end_levels(data))
+        if (np.abs(levels) <= _NEAR_REST * self.scales[:, None]).all():
+            return 0
+        drives = self.inverse_lines.at(np.zeros(1))[0].real @ levels
+        return safety.ramp_from_rest(np.abs(drives).max(axis=1, keepdims=True), self.profile).shape[1]
+
+    def _place(self, data: Array, ramp: int) -> None:
+        """Continue each end of the target by a mirror image that fades, so it is not changed where it counts.
+
+        It fades to rest or, with a `ramp`, to the level of that end, from which the ramp leads to rest.
+        """
+        self.ramp, fade, start = ramp, self.lead // 3, self.lead + ramp
+        self.samples = -(-(data.shape[1] + 2 * start) // self.profile.frame) * self.profile.frame
+        self.span = slice(start, start + data.shape[1])
+        self.moving = slice(self.lead - fade, self.span.stop + ramp + fade) if ramp else self.span
+        self.ends = taper(self.samples, 2 * self.lead // 3, 2 * self.lead // 3)
+        first, last = self._end_levels(data) if ramp else (0.0, 0.0)
+        mirrored, rise = np.pad(data, ((0, 0), (fade, fade)), "reflect"), np.tile(half_cosine(ramp), (len(data), 1))
+        before = first + (mirrored[:, :fade] - first) * half_cosine(fade)
+        after = last + (mirrored[:, fade + data.shape[1] :] - last) * half_cosine(fade)[::-1]
+        whole = np.hstack([first * rise, before, data, after, last * rise[:, ::-1]])
+        quiet = self.lead - fade
+        self.target = np.pad(whole, ((0, 0), (quiet, self.samples - quiet - whole.shape[1])))
 
     def _set_scales(self) -> None:
         """Scale drives and responses to like size, so that no unit outweighs another in the inverse."""
-        size = np.sqrt(np.mean(np.abs(self.frf.matrix[self.frf.lines_in(self.profile.band)]) ** 2, axis=0))
+        size = np.sqrt(np.mean(np.abs(self.frf.matrix[self.frf.lines_in(self.band)]) ** 2, axis=0))
         controlled = self.weights > 0
         for kind, names, reach in (
             ("response", np.array(self.profile.response_names)[controlled], size[controlled].sum(axis=1)),
@@ -78,7 +127,16 @@ class Plant:
         level = np.median((self.target_rms / natural)[self.judged])
         # A channel that is to stay almost still must not outweigh all others.
         self.scales = np.maximum(self.target_rms, 0.1 * level * natural)
-        self.drive_scales = 1 / np.linalg.norm(size * (self.weights / self.scales)[:, None], axis=0)
+        rows = self.weights / self.scales
+        self.drive_scales = 1 / np.linalg.norm(size * rows[:, None], axis=0)
+        drive_bands = [channel.band for channel in self.profile.drive]
+        self.inverse_lines = Inverse(self.frf, self.band, self.bands, drive_bands, rows, self.drive_scales, size)
+
+    @property
+    def noise_rms(self) -> Array:
+        """Of each drive in the identification. An FRF that does not say is taken to come from the profile's noise."""
+        played = self.frf.settings.get("drive_rms", {})
+        return np.array([played.get(channel.name, channel.noise_rms) for channel in self.profile.drive])
 
     def in_band(self, responses: Array) -> Array:
         return in_band(responses, self.rate, self.bands)
@@ -89,28 +147,6 @@ class Plant:
 
     @cached_property
     def inverse(self) -> MatrixFilter:
-        reach = max(self.frf.reach, round(3 * self.rate / (LOW_SKIRT * self.profile.band[0])))
-        return MatrixFilter(self.inverse_matrix, self.rate, HIGH_SKIRT * self.profile.band[1], reach)
-
-    def inverse_matrix(self, frequency: Array) -> Array:
-        """The band-limited inverse at these frequencies, as (lines, drives, responses)."""
-        from scipy.interpolate import CubicSpline
-
-        top = HIGH_SKIRT * self.profile.band[1]
-        lines = np.linspace(0, top, int(3 * top * self.frf.reach / self.rate) + 8)
-        passing = np.sqrt([band_weight(frequency, band) for band in self.bands]).T
-        return CubicSpline(lines, self._damped_inverse(lines))(np.minimum(frequency, top)) * passing[:, None, :]
-
-    def _damped_inverse(self, frequency: Array) -> Array:
-        """Weighted least squares on each line, damped where the rig is nearly singular or the FRF is uncertain."""
-        rows = self.weights / self.scales
-        matrix = self.frf.at(frequency) * rows[:, None] * self.drive_scales
-        coherence = np.array([np.interp(frequency, self.frf.frequency, line) for line in self.frf.coherence.T]).T
-        power = np.sum(np.abs(matrix) ** 2, axis=2)
-        doubt = np.sum(power * (1 - coherence) / np.maximum(coherence, 1e-3), axis=1) / (
-            self.frf.settings.get("averages") or 50
-        )
-        values, axes = np.linalg.eigh(matrix.conj().swapaxes(1, 2) @ matrix)
-        damping = _REGULARISATION**2 * values[:, -1:] + doubt[:, None] + 1e-10 * values.max()
-        inverse = (axes / (values.clip(0) + damping)[:, None, :]) @ (matrix @ axes).conj().swapaxes(1, 2)
-        return inverse * self.drive_scales[:, None] * rows
+        slowest = min([self.band[0] or SLOW, *band_edges(self.profile)])
+        reach = max(self.frf.reach, round(3 * self.rate / (LOW_SKIRT * slowest)))
+        return MatrixFilter(self.inverse_lines.at, self.rate, HIGH_SKIRT * self.band[1], reach)

@@ -1,15 +1,20 @@
 """What is wrong with a recording, by comparing it with what its drive should have caused."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rigdrive.errors import InputError
+from rigdrive.identification.alignment import unit_rows
 from rigdrive.identification.plant import Plant
-from rigdrive.iteration.gains import Fit, gain_faults, gain_steps, unit_rows, without_bursts
+from rigdrive.iteration.gains import Fit, gain_faults, gain_steps, without_bursts
 from rigdrive.iteration.laws.plays import Played
 from rigdrive.iteration.recordings import Aligned
 from rigdrive.rigs.faults import Fault, by_sample, jump_fault, levels, silence_faults, silent_windows, windows
+from rigdrive.signals.band import FAST, Band, in_band
 from rigdrive.signals.history import Array
 
+_LEAST_FAST_SHARE = 0.05
 _DEAD, _WRONG_SCALE = 0.03, 4.0
 _RELATED, _UNRELATED = 0.5, 0.25
 _FOLLOWING_SECONDS, _LEAST_FOLLOWING, _CLOSELY = 3.0, 0.08, 0.75
@@ -26,30 +31,47 @@ def faults_of(taken: Aligned, plant: Plant, waiting: Played, before: Played | No
 
     `waiting` is its drive with the predicted response, and `before` the play that this drive is a step from.
     """
-    faults = _faults_against(waiting.response, taken, plant, waiting.drive, before)
-    if faults and before:
-        # The law's model can be far off. What the FRF alone makes of the step must show a fault too.
-        by_frf = before.response + plant.forward(waiting.drive - before.drive)
-        if not _faults_against(by_frf, taken, plant, waiting.drive, before):
-            return []
-    return faults
+    for bands in _bands_to_check(waiting.response, plant):
+        faults = _faults_against(waiting.response, bands, taken, plant, waiting.drive, before)
+        if faults and before:
+            # The law's model can be far off. What the FRF alone makes of the step must show a fault too.
+            by_frf = before.response + plant.forward(waiting.drive - before.drive)
+            if not _faults_against(by_frf, bands, taken, plant, waiting.drive, before):
+                continue
+        if faults:
+            return faults
+    return []
 
 
-def _faults_against(expected: Array, taken: Aligned, plant: Plant, drive: Array, before: Played | None) -> list[Fault]:
+def _bands_to_check(expected: Array, plant: Plant) -> list[Sequence[Band]]:
+    """One manoeuvre shapes all channels alike, and would hide a swap. So what is faster is checked first."""
+    if not plant.has_levels:
+        return [plant.bands]
+    fast = [(low or min(FAST, high / 2), high) for low, high in plant.bands]
+    vibration = np.minimum(levels(in_band(expected, plant.rate, fast), plant.rate), levels(expected, plant.rate))
+    is_rough = np.median(vibration, axis=1) > _LEAST_FAST_SHARE * expected.std(axis=1)
+    return [[own if rough else band for own, band, rough in zip(fast, plant.bands, is_rough, strict=True)], plant.bands]
+
+
+def _faults_against(
+    expected: Array, bands: Sequence[Band], taken: Aligned, plant: Plant, drive: Array, before: Played | None
+) -> list[Fault]:
     """The faults of the first kind that shows, as one fault also makes the later checks fail."""
     if taken.covered.stop - taken.covered.start <= 8:
         raise InputError("it does not cover this drive; record from before its start until after its end")
-    came, wanted = (plant.in_band(signal)[:, taken.covered] for signal in (taken.response, expected))
+    came, wanted = (in_band(signal, plant.rate, bands)[:, taken.covered] for signal in (taken.response, expected))
     rows, names = np.flatnonzero(_telling(wanted, plant)), np.array(plant.profile.response_names)
     start, seconds = taken.covered.start / plant.rate, came.shape[1] / plant.rate
 
     # The band's filter rings on after a step, as when a cable breaks.
     came_levels = np.minimum(levels(came, plant.rate), levels(taken.response[:, taken.covered], plant.rate))
     wanted_levels = levels(wanted, plant.rate)
+    if plant.has_levels:
+        wanted_levels = np.minimum(wanted_levels, levels(expected[:, taken.covered], plant.rate))
     silences = silence_faults(came_levels[rows], wanted_levels[rows], names[rows].tolist(), start, seconds)
 
     # Beside silences and bursts, it must still be the answer to this drive.
-    calm = came if silences else without_bursts(came, wanted, plant.rate)
+    calm = came if silences else without_bursts(came, wanted, plant)
     wanted = wanted * by_sample(~silent_windows(came_levels, wanted_levels), came.shape[1])
     likeness, fit = unit_rows(calm) @ unit_rows(wanted).T, Fit.of(calm, wanted)
     lapses = _lapses(calm[rows], wanted[rows], names[rows], start, plant.rate)
@@ -70,8 +92,7 @@ def _faults_against(expected: Array, taken: Aligned, plant: Plant, drive: Array,
 def _telling(wanted: Array, plant: Plant) -> Array:
     """The channels that should move clearly and that the FRF predicts well."""
     size = wanted.std(axis=1) / plant.scales
-    coherent = np.quantile(plant.frf.coherence[plant.frf.lines_in(plant.profile.band)], 0.75, axis=0) > 0.6
-    return coherent & (size > 0.15 * size[plant.judged].max())
+    return (plant.frf.usual_coherence(plant.band) > 0.6) & (size > 0.15 * size[plant.judged].max())
 
 
 def _require_whole(taken: Aligned, expected: Array, plant: Plant) -> None:
@@ -80,6 +101,11 @@ def _require_whole(taken: Aligned, expected: Array, plant: Plant) -> None:
     # A rig without noise also stands quite still where the target does.
     held = expected[:, covered.stop : span.stop]
     ends_early = beyond_file > 2.5 or (held.shape[1] > 2 and (held.std(axis=1) > 0.02 * expected.std(axis=1)).any())
+    if plant.has_levels and -taken.lag > plant.lead / 3:
+        raise InputError(
+            f"it starts {-taken.lag / plant.rate:.3g} s after the drive, and so lacks the level at rest that loads from "
+            "0 Hz count from; play the drive again, and start the recorder first"
+        )
     if covered.start > span.start + 2 or ends_early:
         side, missing = ("last", span.stop - covered.stop) if ends_early else ("first", covered.start - span.start)
         raise InputError(

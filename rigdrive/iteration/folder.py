@@ -12,6 +12,7 @@ from rigdrive.formats import hdf5
 from rigdrive.formats.files import read, write
 from rigdrive.identification.frf_files import read_frf
 from rigdrive.identification.plant import Plant
+from rigdrive.iteration.levels import target_levels
 from rigdrive.iteration.state import Drive, Origin, Play, State
 from rigdrive.iteration.transitions import AnyDrive, under_limits
 from rigdrive.rigs.limits import Extreme, load_extremes, motion_extremes, rest_levels
@@ -44,6 +45,7 @@ class Folder:
     """Reads and writes the files. `load` makes `profile` and `plant` those in force."""
 
     profile: Profile
+    _ramp: int
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
@@ -88,7 +90,8 @@ class Folder:
             key = ", ".join(map(str, error.errors()[0]["loc"]))
             raise InputError(f"{self.path / STATE}: it is incomplete, at {key}; restore it from a copy") from error
         self.profile = load_profile(require_file(self.path / PROFILE), home=self._home(state.rig))
-        plays = tuple(map(self._with_extremes, state.plays))
+        self._ramp = state.ramp
+        plays = tuple(self._with_levels(self._with_extremes(play)) for play in state.plays)
         state = replace(state, plays=plays, next=state.next and self._with_extremes(state.next))
         return under_limits(state, self.profile)
 
@@ -101,6 +104,12 @@ class Folder:
             motion = motion_extremes(self.drive_change(drive), self.profile)
             self._older_extremes[key] = motion + load_extremes(self.get(key[1], drive.number), self.profile)
         return replace(drive, extremes=self._older_extremes[key])
+
+    def _with_levels(self, play: Play) -> Play:
+        """The first release stored no absolute loads."""
+        if play.levels:
+            return play
+        return replace(play, levels=target_levels(self.plant, self.get("response", play.number)))
 
     def commit(self, state: State) -> State:
         state = under_limits(state, self.profile)
@@ -128,7 +137,7 @@ class Folder:
     @property
     def plant(self) -> Plant:
         if self._plant is None or self._plant.profile != self.profile:
-            self._plant = Plant(self.profile, read_frf(self.path / FRF_FILE), read(self.path / TARGET))
+            self._plant = Plant(self.profile, read_frf(self.path / FRF_FILE), read(self.path / TARGET), self._ramp)
         return self._plant
 
     def put_profile(self, profile: Profile, plant: Plant | None = None) -> None:

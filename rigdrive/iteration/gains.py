@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rigdrive.identification.alignment import unit_rows
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.laws.plays import Played
-from rigdrive.rigs.faults import Fault, active, by_sample, levels
+from rigdrive.rigs.faults import WINDOW_SECONDS, Fault, active, by_sample, levels
 from rigdrive.signals.history import Array
 
 # A gain is a fault when its logarithm passes one of these, plus the share of misfit that no gain explains.
@@ -16,21 +17,20 @@ _BURST = 1.5
 _REMEDY = "check the amplifier and its calibration, as the next drive would make up for it with real load"
 
 
-def unit_rows(signals: Array) -> Array:
-    centred = signals - signals.mean(axis=1, keepdims=True)
-    return centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-300)
-
-
-def without_bursts(came: Array, wanted: Array, sample_rate: float) -> Array:
+def without_bursts(came: Array, wanted: Array, plant: Plant) -> Array:
     """A specimen that hits its stop rattles far more than predicted. Turn that down, as it is no fault of a sensor."""
-    came_levels, wanted_levels = levels(came, sample_rate), levels(wanted, sample_rate)
+    from scipy.ndimage import uniform_filter1d
+
+    came_levels, wanted_levels = levels(came, plant.rate), levels(wanted, plant.rate)
     gains = np.ones(came_levels.shape)
     for row, due in enumerate(active(wanted_levels)):
         if due.any():
             usual = np.quantile(came_levels[row, due] / wanted_levels[row, due], 0.4) * wanted_levels[row]
             bursts = came_levels[row] > _BURST * usual
             gains[row, bursts] = usual[bursts] / came_levels[row, bursts]
-    return came * by_sample(gains, came.shape[1])
+    # On a plateau the sensor's noise is a burst too, but the level under it must stay.
+    level = uniform_filter1d(came, round(WINDOW_SECONDS * plant.rate) | 1) * plant.absolute[:, None]
+    return level + (came - level) * by_sample(gains, came.shape[1])
 
 
 def _agreed(first: Array, second: Array) -> Array:
@@ -102,5 +102,5 @@ def gain_steps(came: Array, wanted: Array, names: Array) -> list[Fault]:
 
 
 def _gain_by_frf(play: Played, plant: Plant) -> Array:
-    came, linear = (plant.in_band(signal)[:, plant.span] for signal in (play.response, plant.forward(play.drive)))
-    return Fit.of(without_bursts(came, linear, plant.rate), linear).gain
+    came, linear = (plant.in_band(signal)[:, plant.moving] for signal in (play.response, plant.forward(play.drive)))
+    return Fit.of(without_bursts(came, linear, plant), linear).gain

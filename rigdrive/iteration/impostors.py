@@ -82,7 +82,7 @@ def repeats(
     """Whether the response is that of an `earlier` drive, played again. `step_from` gives the change of drive since."""
 
     def distance(other: tuple[int, Array]) -> float:
-        return float(np.sum(((response - other[1])[:, plant.span].var(axis=1) / plant.scales**2)[plant.judged]))
+        return float(np.sum(((response - other[1])[:, plant.moving].var(axis=1) / plant.scales**2)[plant.judged]))
 
     nearest = min(earlier, key=distance, default=None)
     if nearest is None or not _is_repeat(response, nearest[1], plant.forward(step_from(nearest[0])), plant):
@@ -130,12 +130,12 @@ def _without_wander(change: Array, base: Array) -> Array:
 
 def _is_only_noise(difference: Array, plant: Plant) -> bool:
     """Whether two responses differ in the band no more than above it, and than in the rests at their ends."""
-    frequency, density = power_density(difference[plant.judged, plant.span], plant.rate, 256)
-    above = frequency > HIGH_SKIRT * plant.profile.band[1]
-    inside = (frequency > 0) & (frequency <= plant.profile.band[1])
+    frequency, density = power_density(difference[plant.judged, plant.moving], plant.rate, 256)
+    above = frequency > HIGH_SKIRT * plant.band[1]
+    inside = (frequency > 0) & (frequency <= plant.band[1])
     if not above.any() or not inside.any():
         return False
     noise = np.median(density[:, above], axis=1)
-    at_rest = difference[plant.judged, : max(plant.span.start // 3, 2)].var(axis=1) / (plant.rate / 2)
+    at_rest = difference[plant.judged, : max(plant.lead // 3, 2)].var(axis=1) / (plant.rate / 2)
     ratios = density[:, inside].mean(axis=1) / np.maximum(np.minimum(noise, 1.5 * at_rest), 1e-300)
     return bool(np.mean(ratios) < _OVER_NOISE**2)

@@ -12,6 +12,7 @@ from rigdrive.iteration import impostors, transitions
 from rigdrive.iteration.diagnosis import faults_of
 from rigdrive.iteration.folder import Folder
 from rigdrive.iteration.laws.plays import Played
+from rigdrive.iteration.levels import target_levels
 from rigdrive.iteration.recordings import Aligned, Clock, aligned
 from rigdrive.iteration.scoring import error_table, score, stubborn_stretches
 from rigdrive.iteration.state import Drive, Outcome, State, Stretch
@@ -179,4 +180,5 @@ def _outcome(
         overloads=tuple(peak.name for peak in overloads),
         out_of_reach=out_of_reach,
         repairs=tuple(repair.text for repair in taken.repairs),
+        levels=target_levels(plant, taken.response),
     )

@@ -19,10 +19,11 @@ from rigdrive.iteration.drafting import with_waiting_drive, write_drive
 from rigdrive.iteration.folder import FRF_FILE, STARTING, TARGET, Folder
 from rigdrive.iteration.laws.choice import adopted_drive
 from rigdrive.iteration.options import IterationOptions, gains_of
-from rigdrive.iteration.preparation import check_target, rig_identity
+from rigdrive.iteration.preparation import check_target, controlled_preloads, rig_identity
 from rigdrive.iteration.state import Play, State, best_play
 from rigdrive.iteration.status import IterationStatus, as_json, status_of, stop_rule
 from rigdrive.rigs import safety
+from rigdrive.rigs.limits import preloads
 from rigdrive.rigs.playing import require_connection
 from rigdrive.rigs.profile import Profile, revalidated
 from rigdrive.signals.history import Provenance, TimeHistory, joint_provenance
@@ -64,7 +65,7 @@ class Iteration:
         folder : path
             A new or empty folder.
         target : TimeHistory
-            The loads to reproduce, at the rig's sample rate.
+            The loads to reproduce, at the rig's sample rate. Where a band starts at 0 Hz, their mean is played too.
         frf : FRF
             The rig's frequency response.
         profile : Profile
@@ -73,7 +74,7 @@ class Iteration:
         drive : TimeHistory, optional
             Start from this existing drive, and not from the FRF.
         accept : bool
-            Start although the drive is implausible beside the noise that was played.
+            Start although the drive is implausible beside the noise that was played, or the target beside the preload.
 
         Returns
         -------
@@ -88,7 +89,7 @@ class Iteration:
         plant = Plant(profile, frf, target)
         gains_of(options, profile)
         adopted = adopted_drive(plant, drive) if drive else None
-        check_target(plant, target, accept)
+        check_target(plant, target, accept, options.slope)
         place.require_unused()
         place.path.mkdir(parents=True, exist_ok=True)
         with locked(place.path):
@@ -98,7 +99,9 @@ class Iteration:
             write(target, place.path / TARGET, force=True)
             write_frf(frf, place.path / FRF_FILE, force=True)
             inputs = joint_provenance(target.provenance, frf.provenance, drive.provenance if drive else ())
-            state = State(settings=options, rig=place.origin_of(profile), inputs=inputs, drives_written=0)
+            state = State(
+                settings=options, rig=place.origin_of(profile), inputs=inputs, drives_written=0, ramp=plant.ramp
+            )
             if adopted:
                 write_drive(place, state, adopted, None, 1.0, adopted=True)
             else:
@@ -129,9 +132,22 @@ class Iteration:
         """The drive of that `number`; by default the best one that was played."""
         return self._folder.drive(self._played(self._folder.load(), number))
 
-    def response(self, number: int | None = None) -> TimeHistory:
-        """The response to that drive, or to the best: aligned with the drive, as deviations from rest."""
-        return read(self._folder.file("response", self._played(self._folder.load(), number).number))
+    def response(self, number: int | None = None, *, absolute: bool = False) -> TimeHistory:
+        """A response, aligned with its drive.
+
+        Parameters
+        ----------
+        number : int, optional
+            The drive; by default the best one that was played.
+        absolute : bool
+            Add each channel's preload, as a mileage needs it. Otherwise the values are changes from rest.
+
+        Returns
+        -------
+        TimeHistory
+        """
+        changes = read(self._folder.file("response", self._played(self._folder.load(), number).number))
+        return replace(changes, data=changes.data + preloads(self._folder.profile)) if absolute else changes
 
     def export(self, path: PathLike, *, number: int | None = None, force: bool = False) -> dict[str, Any]:
         """Write a drive that was played.
@@ -319,6 +335,11 @@ class Iteration:
                 raise InputError(
                     f"the profile '{profile.name}': only the connection and the limits can change during an iteration; "
                     "start a new one from the best drive, with --drive"
+                )
+            elif controlled_preloads(profile) != controlled_preloads(self._folder.profile):
+                raise InputError(
+                    f"the profile '{profile.name}': another preload is another target for a response that is "
+                    "controlled from 0 Hz; start a new iteration"
                 )
             self._folder.withdraw_strays(state)
             yield state

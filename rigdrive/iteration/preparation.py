@@ -5,47 +5,117 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import concerning, quoted, warn
+from rigdrive.fatigue.projection import channel_damage, ratio
 from rigdrive.identification.noise import white_pink
 from rigdrive.identification.plant import Plant
+from rigdrive.iteration.levels import lost_means, target_levels
 from rigdrive.rigs import safety
-from rigdrive.rigs.limits import load_extremes
+from rigdrive.rigs.limits import load_extremes, preloads
 from rigdrive.rigs.profile import Profile
-from rigdrive.signals.band import taper
-from rigdrive.signals.history import TimeHistory
+from rigdrive.signals.band import SLOW, in_band, taper
+from rigdrive.signals.history import Array, TimeHistory
+from rigdrive.tables import number_text
 
 _CHANGEABLE_KEYS = {"max_velocity", "max_acceleration", "travel", "noise_rms", "max_load", "preload"}
+_LEAST_IN_BAND = 0.8
 
 
 def rig_identity(profile: Profile) -> tuple[Any, ...]:
     """What must stay as it is for earlier plays to count: all but the connection, the recorder and the limits."""
-    channels = [channel.model_dump(exclude=_CHANGEABLE_KEYS) for channel in (*profile.drive, *profile.response)]
+    # Job ledgers hold a hash of this, so a drive's band appears only where there is one.
+    channels = [channel.model_dump(exclude=_CHANGEABLE_KEYS, exclude_none=True) for channel in profile.drive]
+    channels += [channel.model_dump(exclude=_CHANGEABLE_KEYS) for channel in profile.response]
     return profile.sample_rate, profile.band, profile.frame, channels
 
 
-def check_target(plant: Plant, target: TimeHistory, accept: bool) -> None:
+def controlled_preloads(profile: Profile) -> list[float]:
+    """The preloads that decide a drive, and so cannot change during an iteration."""
+    bands = profile.response_bands
+    return [channel.preload for channel in profile.response if channel.is_controlled and bands[channel.name][0] == 0]
+
+
+def check_target(plant: Plant, target: TimeHistory, accept: bool, slope: float) -> None:
     """Refuse a target that is implausible on this rig, and warn of what will not be reproduced."""
-    source, profile, names = target.source or "the target", plant.profile, np.array(plant.profile.response_names)
+    source, profile = target.source or "the target", plant.profile
     with concerning(source):
+        absolute = np.flatnonzero(plant.absolute & plant.judged)
+        loads = {profile.response_names[row]: plant.target[row, plant.span] + plant.offsets[row] for row in absolute}
+        safety.require_plausible_levels(loads, profile, plant.frf.settings.get("idle", {}), accept)
         safety.require_plausible_start(_demand(plant), profile, plant.frf.source or "the FRF", accept)
-    if unused := [name for name in target.names if name not in names]:
+    if unused := [name for name in target.names if name not in profile.response_names]:
         warn(f"{source}: the rig has no response {quoted(unused)}, so that is not reproduced")
-    whole = plant.target[:, plant.span].std(axis=1)
-    if (lost := plant.judged & (plant.target_rms < 0.9 * whole)).any():
-        warn(
-            f"{source}: over a fifth of the power of {quoted(names[lost])} lies outside the control band, "
-            "and will not be reproduced"
+    for note in (*_level_notes(plant), *_band_notes(plant, slope), *_peak_notes(plant)):
+        warn(f"{source}: {note}")
+
+
+def _from_zero(plant: Plant) -> str:
+    return f"set band = [0.0, {plant.band[1]:.1f}] in the profile, and identify again from new noise"
+
+
+def _level_notes(plant: Plant) -> list[str]:
+    notes = [
+        f"'{plant.profile.response_names[row]}' shows no static level in the FRF, as with an accelerometer, so it is "
+        f"controlled from {plant.bands[row][0]:g} Hz and not from 0; give it that `band` in the profile"
+        for row in np.flatnonzero(plant.blind & (plant.weights > 0))
+    ]
+    for level in lost_means(target_levels(plant, np.zeros_like(plant.target))):
+        row = plant.profile.response_names.index(level.name)
+        if not plant.absolute[row] and not plant.blind[row]:
+            notes.append(
+                f"the mean of '{level.name}', {number_text(level.target_mean)} {level.unit}, will not be reproduced: "
+                f"its band starts at {plant.bands[row][0]:g} Hz, so the rig stays at its preload of "
+                f"{number_text(level.rig_mean)}. Load the rig to that mean and give it as `preload`, "
+                f"or {_from_zero(plant)}"
+            )
+    return notes
+
+
+def _band_notes(plant: Plant, slope: float) -> list[str]:
+    whole, inside = plant.target[:, plant.span], plant.in_band(plant.target)[:, plant.span]
+    damage = ratio(channel_damage(inside, slope), channel_damage(whole, slope))
+    power = ratio(inside.var(axis=1), whole.var(axis=1))
+    notes = []
+    for row in np.flatnonzero(plant.judged & (np.fmin(damage, power) < _LEAST_IN_BAND) & (np.ptp(whole, axis=1) > 0)):
+        low, high = plant.bands[row]
+        up_to_top = in_band(plant.target[[row]], plant.rate, [(0.0, high)])[0, plant.span]
+        remedy = "widen `band` as far as the rig can follow, or low-pass the target with `rigdrive condition`"
+        if np.var(up_to_top - inside[row]) > np.var(whole[row] - up_to_top):
+            remedy = f"for a load cell's slow manoeuvres, {_from_zero(plant)}"
+        notes.append(
+            f"{max(1 - damage[row], 0):.0%} of the damage of '{plant.profile.response_names[row]}' and "
+            f"{max(1 - power[row], 0):.0%} of its power lie outside the control band of {low:g} to {high:g} Hz, "
+            f"and will not be reproduced; {remedy}"
         )
-    for peak in safety.beyond_limits(load_extremes(plant.target, profile), profile, {}):
-        warn(f"{source}: with its preload, '{peak.name}' passes the rig's max_load; those peaks will be eased")
+    return notes
+
+
+def _peak_notes(plant: Plant) -> list[str]:
+    """Where the mean is not played, the target's own peak and the rig's are not the same."""
+    profile, wanted = plant.profile, plant.target[:, plant.span]
+    as_given = safety.beyond_limits(load_extremes(wanted + plant.offsets - preloads(profile), profile), profile, {})
+    as_played = {peak.name: peak for peak in safety.beyond_limits(load_extremes(wanted, profile), profile, {})}
+    notes = []
+    for peak in as_given:
+        fate = "those peaks will be eased" if as_played.pop(peak.name, None) else "the rig will not reach that"
+        notes.append(
+            f"'{peak.name}' reaches {number_text(peak.peak)} {peak.unit} at {peak.time:.2f} s, beyond the rig's "
+            f"max_load of {abs(peak.limit):g}; {fate}"
+        )
+    for name in as_played:
+        notes.append(f"with its preload, '{name}' passes the rig's max_load; those peaks will be eased")
+    return notes
 
 
 def _demand(plant: Plant) -> safety.Demand:
-    """An FRF that does not say how strong its noise was is taken to come from the profile's."""
-    frf, played = plant.frf, plant.frf.settings.get("drive_rms", {})
-    noise_rms = np.array([played.get(channel.name, channel.noise_rms) for channel in plant.profile.drive])
-    lines = frf.lines_in(plant.profile.band)
+    frf, noise_rms = plant.frf, plant.noise_rms
+    lines = frf.lines_in(plant.band)
     gains = np.average(np.abs(frf.matrix[lines]) ** 2, axis=0, weights=white_pink(frf.frequency[lines]) ** 2)
     answer_rms = np.where(plant.judged, np.sqrt(gains @ noise_rms**2), np.inf)
-    played_part = slice(0, plant.span.stop + plant.span.start)
-    drive = plant.inverse(plant.target)[:, played_part] * taper(played_part.stop, plant.span.start, plant.span.start)
-    return safety.Demand(plant.target[:, plant.span], drive, noise_rms, answer_rms)
+    samples = plant.span.stop + plant.span.start
+    drive = plant.inverse(plant.target)[:, :samples] * taper(samples, plant.lead, plant.lead)
+
+    def slow_part(signals: Array) -> Array:
+        return in_band(signals, plant.rate, [(0.0, SLOW)] * len(signals)) * plant.has_levels
+
+    slow_target = slow_part(plant.target)[:, plant.span]
+    return safety.Demand(plant.target[:, plant.span], drive, noise_rms, answer_rms, slow_target, slow_part(drive))

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rigdrive.errors import InputError
-from rigdrive.identification.alignment import bulk_lag, fine_lag, shifted
+from rigdrive.identification.alignment import bulk_lag, fine_lag, shifted, unit_rows
 from rigdrive.identification.clocks import LagCourse, Timing
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.laws.plays import Played
 from rigdrive.rigs.faults import at_rig_rate
+from rigdrive.signals.band import FAST, in_band
 from rigdrive.signals.disturbances import Disturbance, without_hum, without_spikes
 from rigdrive.signals.health import live_samples
 from rigdrive.signals.history import Array, TimeHistory, same_rate
@@ -33,7 +34,7 @@ class Aligned:
     """`response` is on the plant's time axis, as deviations from rest and without the `repairs`.
 
     `recorded` is the recording at the rig's rate, in which the drive starts at `lag` samples. It is live in the part
-    `covered` of the target's span. `jump` is the sample of the drive at which the lag jumps, if it does.
+    `covered` of the target and its ramps. `jump` is the sample of the drive at which the lag jumps, if it does.
     """
 
     response: Array
@@ -54,12 +55,12 @@ def aligned(recording: TimeHistory, plant: Plant, waiting: Played, before: Playe
     if not np.ptp(recording.data, axis=1).any():
         raise InputError("no channel changes at all; check that the rig ran and that the recorder was connected")
     despiked, spikes = without_spikes(recording.data, recording.sample_rate, recording.names)
-    data, expected = at_rig_rate(recording, despiked, plant.rate, plant.profile.band[1]), waiting.response
-    lag = _lag(expected, data)
+    data, expected = at_rig_rate(recording, despiked, plant.rate, plant.band[1]), waiting.response
+    lag = _lag(expected, data, plant.has_levels)
     # A recorder that starts with the drive is not moved by a nonlinear rig's phase.
     whole = 0 if abs(lag) < 1 else round(lag)
     response = shifted(data, whole, plant.samples)
-    course = LagCourse.between(expected, response)
+    course = _lag_course(expected, response, plant)
     jump = course.jump()
     drift = course.drift(clock.drift, 0.0) if jump is None else clock.drift
     own_clock = plant.profile.recorder.own_clock
@@ -74,20 +75,29 @@ def aligned(recording: TimeHistory, plant: Plant, waiting: Played, before: Playe
     if own_clock:
         linear = plant.forward(waiting.drive)
         if drift not in (clock.drift, 0.0):
-            drift = LagCourse.between(linear, response).drift(drift)
+            drift = _lag_course(linear, response, plant).drift(drift)
         timing = _timing_by_frf(data, Timing(whole - drift * plant.samples / 2, drift), linear, before, plant)
         response = timing.applied(data, plant.samples)
     first, last = max(0, round(-timing.lag)), round((live_samples(data) - timing.lag) / (1 + timing.drift))
     live = slice(first, max(first, last))
     response[:, live], hums = without_hum(response[:, live], plant.rate, recording.names, expected[:, live])
-    response -= response[:, : max(plant.span.start // 6, 1)].mean(axis=1, keepdims=True)
-    covered = slice(max(first, plant.span.start), min(last, plant.span.stop))
+    resting = min(first, plant.lead) if plant.has_levels else 0
+    response -= response[:, resting : resting + max(plant.lead // 6, 1)].mean(axis=1, keepdims=True)
+    covered = slice(max(first, plant.moving.start), min(last, plant.moving.stop))
     return Aligned(response, data, timing.lag, timing.drift, own_clock, covered, [*spikes, *hums], jump)
 
 
-def _lag(expected: Array, data: Array) -> float:
+def _lag(expected: Array, data: Array, has_levels: bool) -> float:
     """If no channel is like its own prediction, as when all are swapped, any pair of them may tell the lag."""
-    lag = fine_lag(expected, data)
+    lag = fine_lag(expected, data, has_levels)
+    if has_levels:
+        # One manoeuvre shapes all channels alike, so their changes tell more. Those of a slow target are mere noise.
+        lags = lag, bulk_lag(np.diff(expected), np.diff(data))
+        own, other = (
+            np.abs(unit_rows(np.diff(shifted(data, round(each), expected.shape[1]))) @ unit_rows(np.diff(expected)).T)
+            for each in lags
+        )
+        return lags[1] if other.max() > max(2 * own.max(), _LEAST_LIKENESS) else lag
     came = shifted(data, round(lag), expected.shape[1])
     came = came - came.mean(axis=1, keepdims=True)
     sizes = np.linalg.norm(came, axis=1) * np.linalg.norm(expected, axis=1)
@@ -95,13 +105,22 @@ def _lag(expected: Array, data: Array) -> float:
     return lag if is_alike.any() else bulk_lag(expected, data)
 
 
+def _lag_course(expected: Array, response: Array, plant: Plant) -> LagCourse:
+    """A plateau is large, but says nothing of the time."""
+    if plant.has_levels:
+        bands = [(FAST, plant.rate)] * len(expected)
+        expected, response = (in_band(signal - signal[:, :1], plant.rate, bands) for signal in (expected, response))
+    return LagCourse.between(expected, response)
+
+
 def _timing_by_frf(data: Array, rough: Timing, linear: Array, before: Played | None, plant: Plant) -> Timing:
     """Give the response the same lag behind the FRF's answer as the play before had.
 
     The law's own prediction would not do: each of its errors would move the next, and the drive would creep.
     """
-    usual = fine_lag(plant.forward(before.drive), before.response) if before else 0.0
-    return Timing(rough.lag + fine_lag(linear, rough.applied(data, plant.samples)) - usual, rough.drift)
+    has_levels = plant.has_levels
+    usual = fine_lag(plant.forward(before.drive), before.response, has_levels) if before else 0.0
+    return Timing(rough.lag + fine_lag(linear, rough.applied(data, plant.samples), has_levels) - usual, rough.drift)
 
 
 def _fraction_is_real(data: Array, exact: Timing, whole: Timing, expected: Array, plant: Plant) -> bool:

@@ -20,21 +20,22 @@ _MOST_SHORTFALLS = 20
 
 
 def score(plant: Plant, response: Array, slope: float) -> tuple[ChannelScore, ...]:
-    """One row for each channel, over the target's span with the means removed.
+    """One row for each channel, over the target's span.
 
-    The RMS error is that inside the band; all ratios compare the unfiltered signals, so they show what the band leaves
-    out.
+    The RMS error is that inside the band, with the mean if that starts at 0 Hz. All ratios compare the unfiltered
+    signals about their means, so they show what the band leaves out.
     """
     came, wanted = (
         signal[:, plant.span] - signal[:, plant.span].mean(axis=1, keepdims=True) for signal in (response, plant.target)
     )
     inside = plant.in_band(response - plant.target)[:, plant.span]
+    error = np.hypot(inside.std(axis=1), inside.mean(axis=1) * plant.absolute)
     rms = ratio(came.std(axis=1), wanted.std(axis=1))
     rows = records(
         name=plant.profile.response_names,
         unit=plant.profile.response_units,
         controlled=plant.judged,
-        rms_error=ratio(inside.std(axis=1), plant.target_rms),
+        rms_error=ratio(error, plant.target_rms),
         out_of_band_error=ratio((came - wanted - inside).std(axis=1), wanted.std(axis=1)),
         damage_ratio=ratio(channel_damage(came, slope), channel_damage(wanted, slope)),
         max_ratio=ratio(came.max(axis=1), wanted.max(axis=1)),

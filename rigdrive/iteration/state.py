@@ -34,6 +34,21 @@ class ChannelScore:
     variance_ratio: float | None
 
 
+@dataclass(frozen=True)
+class LoadLevels:
+    """One response's absolute loads over the target's span. The rig's are its preload plus the change from rest."""
+
+    name: str
+    unit: str
+    controlled: bool
+    target_mean: float
+    target_min: float
+    target_max: float
+    rig_mean: float
+    rig_min: float
+    rig_max: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Drive:
     """A drive that was written, as a step from the play `based_on` with its gains times `caution`.
@@ -76,6 +91,7 @@ class Outcome:
     overloads: tuple[str, ...]
     out_of_reach: tuple[Stretch, ...]
     repairs: tuple[str, ...] = ()
+    levels: tuple[LoadLevels, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,8 +107,9 @@ class Play(Outcome, Drive):
 
     @property
     def damage_range(self) -> tuple[float, float]:
-        ratios = [score.damage_ratio or 0.0 for score in self.channels if score.controlled]
-        return min(ratios), max(ratios)
+        """A load that is only to be held has no damage ratio."""
+        ratios = [score.damage_ratio for score in self.channels if score.controlled and score.damage_ratio is not None]
+        return min(ratios, default=1.0), max(ratios, default=1.0)
 
 
 @dataclass(frozen=True)
@@ -116,7 +133,10 @@ class Origin:
 
 @dataclass(frozen=True, kw_only=True)
 class State:
-    """`next` is the drive that waits to be played, if it has been written."""
+    """`next` is the drive that waits to be played, if it has been written.
+
+    Each drive takes `ramp` samples to reach the target's level. That is stored, as the limits behind it can change.
+    """
 
     settings: IterationOptions
     rig: Origin
@@ -125,6 +145,7 @@ class State:
     drives_written: int
     next: Drive | None = None
     halt: Halt | None = None
+    ramp: int = 0
 
     @property
     def active(self) -> list[Play]:

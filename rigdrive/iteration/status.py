@@ -8,13 +8,14 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from rigdrive.iteration.levels import levels_table, lost_means
 from rigdrive.iteration.options import DEFAULT_TOLERANCE, IterationOptions
 from rigdrive.iteration.scoring import error_table
 from rigdrive.iteration.state import Drive, Play, State, Stretch, active_plays, best_play
 from rigdrive.rigs import safety
 from rigdrive.rigs.limits import peaks_table
 from rigdrive.storage import plain
-from rigdrive.tables import CHANNEL, Column, Table, percent
+from rigdrive.tables import CHANNEL, Column, Table, number_text, percent
 
 _STALL_PLAYS, _STALL_GAIN = 4, 0.98
 _FAITHFUL_DAMAGE = (0.8, 1.25)
@@ -64,12 +65,23 @@ def damage_text(play: Play, with_caveat: bool = True) -> str:
     low, high = _FAITHFUL_DAMAGE
     if not with_caveat or is_faithful(play):
         return text
-    outside = [item for item in play.channels if item.controlled and not low <= (item.damage_ratio or 0) <= high]
-    listed = ", ".join(f"{item.name} ({item.damage_ratio or 0:.2f})" for item in outside)
+    ratios = {item.name: item.damage_ratio for item in play.channels if item.controlled}
+    listed = ", ".join(
+        f"{name} ({ratio:.2f})" for name, ratio in ratios.items() if ratio is not None and not low <= ratio <= high
+    )
     return (
         f"{text} Caution: the damage is not reproduced on {listed}, outside {low:g} to {high:g}; "
         "look at the error outside the band and at the peaks, or iterate on with --damage-window."
     )
+
+
+def means_text(play: Play) -> str:
+    """A caution where the rig's mean is not the target's, or nothing."""
+    listed = ", ".join(
+        f"{level.name} ({number_text(level.rig_mean)} {level.unit} for {number_text(level.target_mean)})"
+        for level in lost_means(play.levels)
+    )
+    return listed and f"Caution: the mean is not reproduced on {listed}."
 
 
 @dataclass(frozen=True)
@@ -141,6 +153,8 @@ class IterationStatus:
             f"with {worst.rms_error:.2%} RMS error on its worst channel, {worst.name}."
         )
         sentences.append(damage_text(best, with_caveat=self.stop is not None))
+        if self.stop and (caution := means_text(best)):
+            sentences.append(caution)
         if best.repairs:
             sentences.append("Spikes or hum were taken out of its recording.")
         return " ".join(sentences)
@@ -192,11 +206,14 @@ class IterationStatus:
         return Table(f"Plays: {self.options.method} law", [*columns, Column("remark", "Remark")], rows)
 
     def play_tables(self, play: dict[str, Any]) -> list[Table]:
-        """The errors of one of `plays`, and where its target is out of reach."""
+        """The errors and the absolute loads of one of `plays`, and where its target is out of reach."""
         record = play_from_json(play)
         title = f"Drive {record.number} against the target: slope {self.options.slope:g}, residue repeat"
         return [
             error_table(record.channels, title),
+            levels_table(
+                record.levels, f"Absolute loads of drive {record.number}: the preload plus the change from rest"
+            ),
             *_stretch_tables(record.out_of_reach, "Where the target is out of reach"),
         ]
 

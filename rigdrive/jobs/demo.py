@@ -1,5 +1,6 @@
 """The demo: a synthetic lap of a proving ground, and a job that takes it to a drive file."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,17 @@ _STATIC_FZ = 90_000.0
 # How five independent sources (bumps, braking, cornering and two of their own) reach the channels.
 _MIXING = np.array(
     [[0.5, 0.85, 0, 0, 0], [0.3, 0, 0.9, 0, 0], [1, 0, 0.15, 0, 0], [0.35, 0, 0.7, 0.6, 0], [0.2, 0.45, 0.4, 0, 0.75]]
+)
+# Loads in the order of the channels: the payload, and what braking and a left-hand bend add.
+_PAYLOAD = np.array([0.0, 0.0, 6000.0, 0.0, 0.0])
+_BRAKING = np.array([-21_000.0, 0.0, 9000.0, 0.0, -900.0])
+_CORNERING = np.array([0.0, 14_000.0, 11_000.0, 5500.0, 700.0])
+# Each manoeuvre's start as a share of the lap, its length in seconds, and its loads.
+_MANOEUVRES = (
+    (0.16, 3.5, _BRAKING),
+    (0.42, 6.0, _CORNERING),
+    (0.66, 5.0, -0.8 * _CORNERING),
+    (0.85, 3.0, 0.8 * _BRAKING),
 )
 
 
@@ -61,17 +73,28 @@ def wheel_loads(seconds: float = 137.0, seed: int = 0, sample_rate: float = _RAT
     )
 
 
+def demo_lap(seconds: float = 137.0) -> TimeHistory:
+    """`wheel_loads` of a laden vehicle that brakes twice and takes two bends."""
+    road = wheel_loads(seconds)
+    data, onset = road.data + _PAYLOAD[:, None], round(0.8 * road.sample_rate)
+    for share, duration, loads in _MANOEUVRES:
+        start, samples = round(share * road.samples), round(duration * road.sample_rate)
+        data[:, start : start + samples] += loads[:, None] * taper(samples, onset, onset)
+    return replace(road, data=data, provenance=(*road.provenance, step("synthetic manoeuvres")))
+
+
 def prepare_demo(folder: Path, force: bool) -> Path:
     """Write the record and the job file, unless they are there from an earlier demo, and return the job file."""
     job, record = folder / "job.toml", folder / "field.rsp"
     template = (Path(__file__).parent / "demo_job.toml").read_text(encoding="utf-8")
-    if job.exists() and not force and job.read_bytes().replace(b"\r", b"") != template.encode():
+    is_ours = job.exists() and job.read_bytes().replace(b"\r", b"") == template.encode()
+    if job.exists() and not is_ours and not force:
         raise InputError(
-            f"{job}: this is not the demo's job; run it with `rigdrive run`, name another folder with -o, "
+            f"{job}: this is not the job of this release's demo; run it with `rigdrive run`, name another folder with -o, "
             "or replace it with --force"
         )
     folder.mkdir(parents=True, exist_ok=True)
-    if not job.exists() or not record.exists():
-        write(wheel_loads(), record, force=force)
+    if not is_ours or not record.exists():
+        write(demo_lap(), record, force=force)
     write_text(job, template, force=True)
     return job

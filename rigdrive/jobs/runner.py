@@ -16,7 +16,7 @@ from rigdrive.identification.noise import make_noise
 from rigdrive.identification.pipeline import identify
 from rigdrive.identification.plant import on_profile
 from rigdrive.iteration.loop import Iteration
-from rigdrive.iteration.preparation import rig_identity
+from rigdrive.iteration.preparation import controlled_preloads, rig_identity
 from rigdrive.jobs.event_loop import EventLoop, OperatorNeeded, Say, operators_recording
 from rigdrive.jobs.job_file import Job, JobEvent
 from rigdrive.jobs.ledger import Ledger, key_of
@@ -224,13 +224,15 @@ class _Runner:
     def _iterated(self, event: JobEvent, target: TimeHistory, frf: FRF, key: str) -> TimeHistory:
         folder, stage = self.folder / event.folder, f"Iteration {event.name}"
         loop = EventLoop(self.job, self.profile, folder, stage, self.say, self.accept)
-        self.ledger.guard(stage, key_of(key, rig_identity(self.profile)), loop.played_files)
+        self.ledger.guard(
+            stage, key_of(key, rig_identity(self.profile), *controlled_preloads(self.profile)), loop.played_files
+        )
         self.result.iterations[event.name] = iteration = loop.opened(target, frf)
         loop.finish(iteration)
         if not loop.has_played:
             self._skip(stage)
         self.result.drives[event.name] = loop.final
-        write(iteration.response(), folder / "response.h5", force=True)
+        write(iteration.response(absolute=True), folder / "response.h5", force=True)
         return read(folder / "response.h5")
 
     def _finish(self, events: list[Event], frf: FRF) -> None:

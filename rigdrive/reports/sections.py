@@ -9,6 +9,7 @@ from rigdrive.editing.acceleration import Edit
 from rigdrive.editing.comparison import Comparison
 from rigdrive.identification.advice import assess
 from rigdrive.identification.frf import FRF
+from rigdrive.iteration.levels import lost_means
 from rigdrive.iteration.loop import Iteration
 from rigdrive.iteration.status import is_faithful, play_from_json
 from rigdrive.planning.mileage import Mileage
@@ -155,23 +156,22 @@ def _iteration(iteration: Iteration) -> Section:
             ("Worst RMS error", f"{best['worst_rms_error']:.2%}"),
             ("Damage ratios", "{:.1%} to {:.1%}".format(*play.damage_range)),
         ]
-        recorded = iteration.response()
+        recorded = iteration.response(absolute=True)
         target, response = (
-            replace(recorded, data=sealed(d[:, plant.span] - d[:, plant.span].mean(axis=1, keepdims=True)))
-            for d in (plant.target, recorded.data)
+            replace(recorded, data=sealed(d[:, plant.span])) for d in (plant.target + plant.offsets, recorded.data)
         )
         peaks = [*(peak for peak in play.peaks if peak.quantity != LOAD), *play.loads]
         blocks += [
             *status.play_tables(best),
             *_paged(
-                f"Target and response of drive {best['number']}, means removed",
+                f"Target and response of drive {best['number']}, as absolute loads",
                 partial(rig_figures.replication_figure, target, response),
                 len(target.names),
             ),
         ]
         blocks += _paged(
             "Power spectral density; dotted lines mark the control band",
-            partial(signal_figures.psd_figure, [("Target", target), ("Response", response)], band=plant.profile.band),
+            partial(signal_figures.psd_figure, [("Target", target), ("Response", response)], band=plant.band),
             len(target.names),
             _SMALL_PANELS,
         )
@@ -184,10 +184,10 @@ def _iteration(iteration: Iteration) -> Section:
         blocks += status.next_tables()
     kind = plant.profile.connection.kind
     verdict = status.verdict() + f" The rig '{plant.profile.name}' is simulated." * (kind in ("simulator", "fmu"))
-    settings = {"rig": plant.profile.name, "connection": kind, "band": plant.profile.band, **asdict(status.options)}
+    settings = {"rig": plant.profile.name, "connection": kind, "band": plant.band, **asdict(status.options)}
     passed = None if status.options.tolerance == 0 else False
     if best and status.converged:
-        passed = is_faithful(play_from_json(best))
+        passed = is_faithful(play) and not lost_means(play.levels)
     return Section(
         "Iteration",
         verdict,

@@ -87,7 +87,7 @@ def psd_figure(histories: Named, rows: Sequence[int], band: Band | None = None) 
             xlabel="Frequency [Hz]",
             ylabel=f"PSD [{unit if unit.isalpha() else f'({unit})'}²/Hz]",
         )
-        for edge in band or ():
+        for edge in filter(None, band or ()):
             axis.axvline(edge, color=GREY, linestyle=":")
     return _finished(figure, axes, histories)
 

@@ -108,6 +108,10 @@ def rest_levels(profile: Profile) -> Array:
     return np.array([[channel.rest] for channel in profile.drive])
 
 
+def preloads(profile: Profile) -> Array:
+    return np.array([[channel.preload] for channel in profile.response])
+
+
 def counts_of(profile: Profile) -> Array:
     """Each drive's units per count, as a column."""
     return count_sizes(np.array([channel.full_scale for channel in profile.drive]))[:, None]

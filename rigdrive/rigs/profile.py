@@ -12,6 +12,7 @@ from rigdrive.formats.selection import clean_label
 from rigdrive.formats.toml_files import load_settings, toml_text
 from rigdrive.rigs.simulator_settings import SimulatorSettings
 from rigdrive.settings import Count, Name, NotNegative, Number, Positive, Settings, validated
+from rigdrive.signals.band import Band
 from rigdrive.storage import PathLike
 
 # Names are cleaned as those in files are, so that the two match.
@@ -60,6 +61,7 @@ class Drive(Settings):
     rest: Number = 0.0
     travel: tuple[Number, Number] | None = None
     max_acceleration: Positive | None = None
+    band: tuple[NotNegative, Positive] | None = None
 
     @property
     def travel_limits(self) -> tuple[float, float]:
@@ -78,7 +80,7 @@ class Response(Settings):
     unit: str
     weight: NotNegative = 1.0
     monitor: StrictBool = False
-    band: tuple[Positive, Positive] | None = None
+    band: tuple[NotNegative, Positive] | None = None
     max_load: Positive | None = None
     preload: Number = 0.0
 
@@ -100,7 +102,7 @@ class Profile(Settings):
     name: Label
     description: str = ""
     sample_rate: Positive
-    band: tuple[Positive, Positive]
+    band: tuple[NotNegative, Positive]
     frame: Literal[256, 512, 1024, 2048, 4096, 8192] = 1024
     connection: Connection
     drive: Annotated[tuple[Drive, ...], Field(min_length=1)]
@@ -119,10 +121,18 @@ class Profile(Settings):
         for kind, names in (("drive", self.drive_names), ("response", self.response_names)):
             if repeated := [name for name, count in Counter(names).items() if count > 1]:
                 raise ValueError(f"more than one {kind} is called {quoted(repeated)}; give each its own name")
-        for channel in self.response:
-            if channel.band and not self.band[0] <= channel.band[0] < channel.band[1] <= self.band[1]:
+        channels: list[Drive | Response] = [*self.drive, *self.response]
+        for channel in channels:
+            low, high = channel.band or self.band
+            if not (low < high <= self.band[1] and (low == 0 or low >= self.band[0])):
                 raise ValueError(
-                    f"response '{channel.name}': its band must rise and lie inside the rig's, {list(self.band)}"
+                    f"{type(channel).__name__.lower()} '{channel.name}': its band must rise and lie inside the rig's, "
+                    f"{list(self.band)}, or start at 0"
+                )
+        for name, (low, _) in self.response_bands.items():
+            if low == 0 and all(channel.band and channel.band[0] > 0 for channel in self.drive):
+                raise ValueError(
+                    f"response '{name}': its band starts at 0, but no drive's does; widen one, or narrow it"
                 )
         if not any(channel.is_controlled for channel in self.response):
             raise ValueError("every response is a monitor or has no weight; leave at least one to be controlled")
@@ -133,7 +143,10 @@ class Profile(Settings):
                 raise ValueError(
                     "kind 'simulator' needs a [simulator] table; `rigdrive rig init --from axle-5` shows one"
                 )
-            self.simulator.require_channels(self.drive_names, self.response_names)
+            self.simulator.require_channels(
+                dict(zip(self.drive_names, self.drive_units, strict=True)),
+                dict(zip(self.response_names, self.response_units, strict=True)),
+            )
         return self
 
     @property
@@ -153,6 +166,11 @@ class Profile(Settings):
         return tuple(channel.unit for channel in self.response)
 
     @property
+    def response_bands(self) -> dict[str, Band]:
+        """Each response's control band in Hz, by name: its own, or else the rig's."""
+        return {channel.name: channel.band or self.band for channel in self.response}
+
+    @property
     def path(self) -> Path:
         """The file that the profile was read from."""
         if self._path is None:
@@ -163,6 +181,17 @@ class Profile(Settings):
     def home(self) -> Path:
         """The folder that relative paths in the connection start from."""
         return self._home
+
+
+def whole_band(profile: Profile) -> Band:
+    """The rig's band, from 0 Hz if a response's starts there."""
+    return min(profile.band[0], *(low for low, _ in profile.response_bands.values())), profile.band[1]
+
+
+def band_edges(profile: Profile) -> list[float]:
+    """The frequencies above 0 at which a band of the profile starts."""
+    bands = [profile.band, *profile.response_bands.values(), *(drive.band for drive in profile.drive if drive.band)]
+    return [low for low, _ in bands if low > 0]
 
 
 def file_of(profile: Profile) -> Path | None:

@@ -3,7 +3,7 @@
 `noise`, `play`, `identify`, `iterate` and jobs all come through here, with the profile that is in force.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -61,6 +61,10 @@ FAR_BEYOND = 2.0
 MOST_OVER_PROFILE_NOISE = 10.0
 MOST_OVER_PLAYED_NOISE = 50.0
 LEAST_OVER_PLAYED_NOISE = 0.01
+# Static levels and manoeuvres may well be far larger than any noise, so only this share of them is set against it.
+SLOW_SHARE = 0.1
+# A target is at odds with the preload if it stays under this share of it, or this much nearer to the idle reading.
+UNLIKE_PRELOAD = 0.5
 # An idle reading may differ from the preload by this share of max_load, or else of the preload.
 IDLE_TOLERANCE = 0.05
 
@@ -185,6 +189,14 @@ def checked_drive(history: TimeHistory, profile: Profile) -> Cleared:
     return _cleared(drive, profile)
 
 
+def ramp_from_rest(level: Array, profile: Profile) -> Array:
+    """A gentle change of the drives from zero to the column `level`."""
+    gentle = [limit.narrowed(RAMP_HEADROOM) for limit in motion_limits(profile)]
+    # A level beyond the full scale is never played, and must not make an endless ramp first.
+    widest = np.array([[2 * channel.full_scale] for channel in profile.drive])
+    return ramp(level.clip(-widest, widest), gentle, profile.sample_rate)
+
+
 def prepare_drive(history: TimeHistory, profile: Profile) -> TimeHistory:
     """Make a history a drive for a rig: its channels and full scales, ramps from and to rest, and whole frames.
 
@@ -206,12 +218,9 @@ def prepare_drive(history: TimeHistory, profile: Profile) -> TimeHistory:
         If it passes a travel, velocity or acceleration limit, on or between its samples. It is never clipped.
     """
     drive, rest = on_rig_channels(history, profile), rest_levels(profile)
-    gentle = [limit.narrowed(RAMP_HEADROOM) for limit in motion_limits(profile)]
-    # A level beyond the full scale is refused below, and must not make an endless ramp first.
-    widest = np.array([[2 * channel.full_scale] for channel in profile.drive])
-    levels = (drive.data[:, [0, -1]] - rest).clip(-widest, widest)
+    levels = drive.data[:, [0, -1]] - rest
     lead, tail = (
-        rest + ramp(levels[:, [end]], gentle, profile.sample_rate) if is_off else drive.data[:, :0]
+        rest + ramp_from_rest(levels[:, [end]], profile) if is_off else drive.data[:, :0]
         for end, is_off in enumerate(map(any, _off_rest(drive.data, profile).T))
     )
     if seconds := (lead.shape[1] + tail.shape[1]) / drive.sample_rate:
@@ -285,17 +294,49 @@ def require_exportable(passed: Sequence[Peak], number: int, remedy: str) -> None
 class Demand:
     """What a `target` asks of a rig: the `drive` that it needs by the FRF, both as changes from rest.
 
-    The noise that was played had `noise_rms` on each actuator, and gave each response `answer_rms`.
+    The noise that was played had `noise_rms` on each actuator, and gave each response `answer_rms`. `slow_target` and
+    `slow_drive` are the parts that are static levels and manoeuvres.
     """
 
     target: Array
     drive: Array
     noise_rms: Array
     answer_rms: Array
+    slow_target: Array | float = 0.0
+    slow_drive: Array | float = 0.0
 
 
 def _sustained(values: Array) -> Array:
     return np.quantile(np.abs(values), SUSTAINED, axis=-1)
+
+
+def require_plausible_levels(targets: Mapping[str, Array], profile: Profile, idle: Levels, accept: bool) -> None:
+    """Refuse absolute `targets` that seem to count from another zero than the preload does.
+
+    The drive adds target less preload to whatever the rig carries, so a forgotten preload would be put on twice.
+    """
+    for channel in profile.response:
+        if channel.name not in targets:
+            continue
+        target, preload = targets[channel.name], channel.preload
+        mean, reading = float(target.mean()), preload if profile.recorder.zeroed else idle.get(channel.name, preload)
+        start = f"'{channel.name}' is controlled from 0 Hz, with a preload of {preload:g} {channel.unit}"
+        is_off = abs(reading - preload) > max(target.std(), IDLE_TOLERANCE * abs(mean))
+        if abs(mean) < IDLE_TOLERANCE * abs(preload) and np.abs(target).max() < UNLIKE_PRELOAD * abs(preload):
+            text = (
+                f"{start}, but the target's mean is {number_text(mean)}, as if it had been removed, so the drive would "
+                "take the preload off; give the absolute loads, or add it with `rigdrive condition --calibrate NAME=1:OFFSET`"
+            )
+        elif is_off and abs(mean - reading) < UNLIKE_PRELOAD * abs(mean - preload):
+            text = (
+                f"{start}, but it read {number_text(reading)} at rest in the noise recording, so the target's mean of "
+                f"{number_text(mean)} would read {number_text(mean + reading - preload)}; correct `preload`"
+            )
+        else:
+            continue
+        if not accept:
+            raise InputError(f"{text}. {_OVERRULE}")
+        warn(text)
 
 
 def require_plausible_start(demand: Demand, profile: Profile, frf_name: str, accept: bool) -> None:
@@ -303,8 +344,10 @@ def require_plausible_start(demand: Demand, profile: Profile, frf_name: str, acc
 
     `accept` overrules either, but not both at once: that is what a wrong unit looks like.
     """
-    by_drive = _sustained(demand.drive) / (_SUSTAINED_OVER_RMS * demand.noise_rms)
-    by_response = _sustained(demand.target) / (_SUSTAINED_OVER_RMS * demand.answer_rms)
+    drive = demand.drive - (1 - SLOW_SHARE) * demand.slow_drive
+    target = demand.target - (1 - SLOW_SHARE) * demand.slow_target
+    by_drive = _sustained(drive) / (_SUSTAINED_OVER_RMS * demand.noise_rms)
+    by_response = _sustained(target) / (_SUSTAINED_OVER_RMS * demand.answer_rms)
     # Slow motion on a poster takes much drive for little response, so both sides must be large.
     over_played = min(by_drive.max(), by_response.max())
     usual_over_played = max(

@@ -36,7 +36,7 @@ def simulate(drive: TimeHistory, profile: Profile) -> TimeHistory:
     with concerning("simulator"):
         if settings.model == "axle":
             readings, factors = (
-                _axle(command, flow_limits, servo, *_axle_parameters(settings)),
+                _axle(command * _travel_per_unit(settings, profile), flow_limits, servo, *_axle_parameters(settings)),
                 np.ones(len(profile.response)),
             )
         else:
@@ -55,6 +55,17 @@ def simulate(drive: TimeHistory, profile: Profile) -> TimeHistory:
     return TimeHistory(sealed(np.array(data)), drive.sample_rate, profile.response_names, profile.response_units)
 
 
+def _travel_per_unit(settings: SimulatorSettings, profile: Profile) -> Array:
+    """A force-controlled axis first asks for the travel at which its spring alone would give the force."""
+    drives = dict(zip(profile.drive_names, profile.drive_units, strict=True))
+    responses = dict(zip(profile.response_names, profile.response_units, strict=True))
+    factors = np.ones(len(settings.axis))
+    for row, axis in enumerate(settings.axis):
+        if axis.control == "force":
+            factors[row] = conversion_factor(drives[axis.drive], responses[axis.response]) / axis.stiffness
+    return factors
+
+
 def _axle_parameters(settings: SimulatorSettings) -> tuple[Array, Array]:
     table = [
         (
@@ -64,6 +75,7 @@ def _axle_parameters(settings: SimulatorSettings) -> tuple[Array, Array]:
             axis.friction,
             2 * np.pi * axis.resonance,
             axis.damping_ratio,
+            2 * np.pi * settings.force_bandwidth if axis.control == "force" else 0.0,
         )
         for axis in settings.axis
     ]
@@ -92,13 +104,17 @@ def _poster_parameters(settings: SimulatorSettings) -> tuple[Array, Array, tuple
 
 @njit(**_COMPILED)
 def _move_actuators(command: Array, time: float, flow_limits: Array, servo: tuple, state: Array) -> None:
-    """One step of position loop, valve lag and flow limit. `state` has position, velocity and valve opening as rows."""
+    """One step of position loop, valve lag and flow limit.
+
+    The rows of `state` are position, velocity, valve opening, the delayed command, and a force loop's trim of it.
+    """
     gain, lag, delay, step, _ = servo
     place = min(max(time - delay, 0.0), len(command) - 1.0)
     before = int(place)
     after, part = min(before + 1, len(command) - 1), place - before
     for n in range(command.shape[1]):
-        wanted = command[before, n] + part * (command[after, n] - command[before, n])
+        state[3, n] = command[before, n] + part * (command[after, n] - command[before, n])
+        wanted = state[3, n] + state[4, n]
         state[2, n] += step * (gain * (wanted - state[0, n]) - state[2, n]) / lag
         state[1, n] = state[2, n] / np.sqrt(np.sqrt(1 + (state[2, n] / flow_limits[n]) ** 4))
         state[0, n] += step * state[1, n]
@@ -108,7 +124,7 @@ def _move_actuators(command: Array, time: float, flow_limits: Array, servo: tupl
 def _axle(command: Array, flow_limits: Array, servo: tuple, axes: Array, coupling: Array) -> Array:
     """Each fixture rings; the coupled deflections load a hardening spring, a damper and a friction element."""
     count, step, substeps = command.shape[1], servo[3], servo[4]
-    state, loads = np.zeros((3, count)), np.zeros(command.shape)
+    state, loads = np.zeros((5, count)), np.zeros(command.shape)
     position, velocity, slip = np.zeros(count), np.zeros(count), np.zeros(count)
     for sample in range(1, len(command)):
         for substep in range(substeps):
@@ -129,6 +145,7 @@ def _axle(command: Array, flow_limits: Array, servo: tuple, axes: Array, couplin
                 loads[sample, n] = (
                     stiffness * deflection * (1 + (hardening * deflection) ** 2 / 3) + damping * speed + slip[n]
                 )
+                state[4, n] += step * axes[n, 6] * (state[3, n] - loads[sample, n] / stiffness)
     return loads
 
 
@@ -137,7 +154,7 @@ def _poster(command: Array, flow_limits: Array, servo: tuple, levers: Array, ine
     """A body in heave, pitch and roll, on hardening springs and uneven dampers, over tyres that can lift off."""
     mass, tyre_stiffness, tyre_damping, stiffness, hardening, bump, rebound, static_load = wheel
     count, step, substeps = command.shape[1], servo[3], servo[4]
-    state, accelerations = np.zeros((3, count)), np.zeros(command.shape)
+    state, accelerations = np.zeros((5, count)), np.zeros(command.shape)
     height, speed, body, body_speed, push = np.zeros(count), np.zeros(count), np.zeros(3), np.zeros(3), np.zeros(3)
     for sample in range(1, len(command)):
         for substep in range(substeps):

@@ -1,12 +1,13 @@
 """The [simulator] table of a profile."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from rigdrive.errors import quoted
 from rigdrive.settings import Name, NotNegative, Number, Positive, Seed, Settings
+from rigdrive.signals.units import is_convertible
 
 
 class Actuator(Settings):
@@ -26,6 +27,7 @@ class Axis(Actuator):
     resonance: Annotated[Positive, Field(le=500)] = 30.0
     damping_ratio: Annotated[Positive, Field(le=2)] = 0.25
     coupling: dict[str, Number] = {}
+    control: Literal["displacement", "force"] = "displacement"
 
 
 class Wheel(Actuator):
@@ -50,6 +52,7 @@ class Vehicle(Settings):
 class SimulatorSettings(Settings):
     model: Literal["axle", "poster"]
     loop_bandwidth: Annotated[Positive, Field(le=200)] = 25.0
+    force_bandwidth: Annotated[Positive, Field(le=50)] = 2.0
     valve_lag: Annotated[Positive, Field(ge=2e-4)] = 0.002
     delay: Annotated[NotNegative, Field(le=10)] = 0.004
     seed: Seed = 0
@@ -61,7 +64,8 @@ class SimulatorSettings(Settings):
     def actuators(self) -> Sequence[Actuator]:
         return self.axis if self.model == "axle" else self.wheel
 
-    def require_channels(self, drives: Sequence[str], responses: Sequence[str]) -> None:
+    def require_channels(self, drives: Mapping[str, str], responses: Mapping[str, str]) -> None:
+        """`drives` and `responses` have the profile's units, by name."""
         table = "[[simulator.axis]]" if self.model == "axle" else "[[simulator.wheel]]"
         if sorted(actuator.drive for actuator in self.actuators) != sorted(drives):
             raise ValueError(f"the simulator needs one {table} for each of the drives {quoted(drives)}")
@@ -69,5 +73,8 @@ class SimulatorSettings(Settings):
             raise ValueError(f"no {table} gives the response {quoted(sorted(missing))}; name it in one")
         if unknown := {name for axis in self.axis for name in axis.coupling} - set(drives):
             raise ValueError(f"simulator, coupling: {quoted(sorted(unknown))} is no drive of this profile")
+        for axis in self.axis:
+            if axis.control == "force" and not is_convertible(drives[axis.drive], responses.get(axis.response, "?")):
+                raise ValueError(f"simulator: with control = 'force', '{axis.drive}' needs a unit like its response's")
         if self.model == "poster" and self.vehicle is None:
             raise ValueError("the model 'poster' needs a [simulator.vehicle] table")

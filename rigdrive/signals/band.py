@@ -10,17 +10,27 @@ from rigdrive.signals.history import Array
 Band = tuple[float, float]
 # A sharp edge would ring for many seconds, so the band fades out over an octave below and a tenth above.
 LOW_SKIRT, HIGH_SKIRT = 0.5, 1.1
+# Under SLOW Hz a load is a level or a manoeuvre, which only some sensors see; from FAST on, it is vibration.
+SLOW, FAST = 0.5, 1.0
+
+
+def smooth_step(values: Array, start: float, end: float) -> Array:
+    """0 up to `start` and 1 from `end` on, with half a cosine between."""
+    return np.sin(np.pi / 2 * np.interp(values, [start, end], [0, 1])) ** 2
 
 
 def band_weight(frequency: Array, band: Band) -> Array:
     """1 inside the band, falling to 0 by half a cosine on each skirt."""
     low, high = band
+    if low == 0:
+        return 1 - smooth_step(frequency, high, HIGH_SKIRT * high)
     return np.sin(np.pi / 2 * np.interp(frequency, [LOW_SKIRT * low, low, high, HIGH_SKIRT * high], [0, 1, 1, 0])) ** 2
 
 
 def in_band(data: Array, sample_rate: float, bands: Sequence[Band]) -> Array:
     """Each channel inside its band, without delay or wrap-around. The signal is taken as zero beyond its ends."""
-    length = fast_length(data.shape[1] + min(round(20 * sample_rate / min(low for low, _ in bands)), 4 * data.shape[1]))
+    slowest = min(low or min(high, SLOW) for low, high in bands)
+    length = fast_length(data.shape[1] + min(round(20 * sample_rate / slowest), 4 * data.shape[1]))
     frequency = np.fft.rfftfreq(length, 1 / sample_rate)
     weights = {band: band_weight(frequency, band) for band in set(bands)}
     return np.array(

@@ -72,3 +72,10 @@ def conversion_factor(source: str, target: str) -> float:
             'or correct a wrong label with --channels "NAME [UNIT]"'
         )
     return float(f"{have[0] / want[0]:.15g}")
+
+
+def is_convertible(source: str, target: str) -> bool:
+    try:
+        return bool(conversion_factor(source, target))
+    except InputError:
+        return False

@@ -23,6 +23,7 @@ _LEAST_CAUTION, _CAUTION_PER_MISS, _MOST_CAUTION = 0.02, 0.3, 10.0
 _PEAK_CAUTION = 30.0
 _MIXING_DAMPING = 0.03
 _BOUND_STIFFNESS = 200.0
+_NOISE_VELOCITY_HZ = 8.0
 
 
 def adaptive_step(
@@ -59,7 +60,7 @@ def adaptive_step(
     shares = trust * _mixing_shares(
         grid, [grid.signals(weights * (goal - grid.lines(response))) for response in responses], local
     )
-    mixed = grid.lines(_mixed(shares, drives)) * np.sqrt(grid.rig_band)
+    mixed = grid.playable(grid.lines(_mixed(shares, drives)))
     caution = _caution(grid, plant, hindsight, weights, local)
     caution += _peak_caution(grid, responses[-1], target, weights, local) / max(len(plays) - 1, 1) ** 2
     problem = _Problem(
@@ -170,6 +171,11 @@ def _near_what_was_seen(signals: Sequence[Array], needed_peaks: Array) -> _Bound
     return _Bound(-GROWTH * low, GROWTH * high)
 
 
+def _noise_velocity(plant: Plant) -> Array:
+    """Less than the identification has played already. A slow target's own velocity would be far too stiff a bound."""
+    return 2 * np.pi * _NOISE_VELOCITY_HZ * plant.noise_rms / plant.drive_scales
+
+
 def _room(ceilings: Sequence[Limit], quantity: str, scales: Array) -> tuple[Array, Array]:
     """The lowest and the highest change from rest that each channel may have, in its scale."""
     low, high = np.full(len(scales), -np.inf), np.full(len(scales), np.inf)
@@ -202,7 +208,9 @@ def _bounds(
             )
             most = WIND_UP * np.maximum(effort, 1) * peaks
             near = _near_what_was_seen([grid.signals(lines * derivative) for lines in drive_lines], peaks)
-            low, high = np.max([low, -most, near.low], axis=0), np.min([high, most, near.high], axis=0)
+            free = _noise_velocity(plant) if order == 1 and plant.has_levels else 0.0
+            low = np.maximum(low, np.minimum(np.maximum(-most, near.low), -free))
+            high = np.minimum(high, np.maximum(np.minimum(most, near.high), free))
         bounds[order] = _Bound(low, high)
     bounds["linear"] = _near_what_was_seen(linear, np.abs(grid.signals(target)).max(axis=1).clip(1))
     bounds["load"] = _Bound(*_room(ceilings, LOAD, plant.scales))

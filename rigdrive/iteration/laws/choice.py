@@ -44,9 +44,9 @@ def adopted_drive(plant: Plant, existing: TimeHistory) -> Played:
     """An existing drive, moved to where its predicted response meets the target."""
     data = on_rig_channels(existing, plant.profile).data - rest_levels(plant.profile)
     data = np.pad(data, ((0, 0), (1, 1)))
-    lag = fine_lag(plant.target[plant.judged], plant.forward(data)[plant.judged])
+    lag = fine_lag(plant.target[plant.judged], plant.forward(data)[plant.judged], plant.has_levels)
     # One of our own drives stays exactly where it is.
-    own = existing.samples == plant.samples and abs(lag - 1) < 0.05 * plant.span.start
+    own = existing.samples == plant.samples and abs(lag - 1) < 0.05 * plant.lead
     drive = (
         data[:, 1:-1]
         if own and not data[:, [1, -2]].any()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rigdrive.identification.plant import Plant
-from rigdrive.signals.band import HIGH_SKIRT, band_weight
+from rigdrive.signals.band import FAST, HIGH_SKIRT, band_weight, smooth_step
 from rigdrive.signals.fft import fast_length, irfft, rfft
 from rigdrive.signals.history import Array
 
@@ -21,24 +21,39 @@ class Coarse:
 
     def __init__(self, plant: Plant, gentleness: float) -> None:
         self._samples, self._length = plant.samples, fast_length(plant.samples)
-        self.length = min(
-            self._length, fast_length(int(self._length * _RATE_OVER_BAND * plant.profile.band[1] / plant.rate))
-        )
+        self.length = min(self._length, fast_length(int(self._length * _RATE_OVER_BAND * plant.band[1] / plant.rate)))
         self.rate = plant.rate * self.length / self._length
         frequency = np.fft.rfftfreq(self._length, 1 / plant.rate)[: self.length // 2]
-        self.frequency = frequency[frequency < HIGH_SKIRT * plant.profile.band[1]]
+        self.frequency = frequency[frequency < HIGH_SKIRT * plant.band[1]]
         self.band = np.array([band_weight(self.frequency, band) for band in plant.bands], np.float32)
-        self.rig_band = band_weight(self.frequency, plant.profile.band).astype(np.float32)
+        drive_bands = band_weight(self.frequency, plant.band) * plant.inverse_lines.drive_weights(self.frequency).T
+        self._drive_bands = np.sqrt(drive_bands.astype(np.float32))
         scaling = plant.drive_scales / plant.scales[:, None]
         knots = np.linspace(
             0, self.frequency[-1], int(_KNOTS_PER_REACH * self.frequency[-1] * plant.frf.reach / plant.rate) + 64
         )
         self.forward = self._between(knots, plant.frf.at(knots) * scaling)
-        inverse = plant.inverse_matrix(knots) / scaling.T
+        inverse = plant.inverse_lines.at(knots) / scaling.T
+        self._seen = self._seen_part(plant, self._between(knots, inverse)) if plant.band[0] == 0 else None
         # Lines on which a little response takes all the stroke, as slow motion on a poster does, are approached gently.
         strokes = np.array([np.ptp(channel.travel_limits) / 2 for channel in plant.profile.drive]) / plant.drive_scales
         appetite = (np.linalg.norm(inverse, axis=2) / strokes).max(axis=1) / _STROKES_PER_TARGET_RMS
         self.inverse = self._between(knots, inverse / np.sqrt(1 + (gentleness * appetite) ** 2)[:, None, None])
+
+    def _seen_part(self, plant: Plant, inverse: Array) -> Array:
+        """For the slow lines, the matrices that leave of a drive what the responses see."""
+        edge = max(FAST, *(low for low, _ in plant.bands))
+        count = int(np.searchsorted(self.frequency, 2 * edge))
+        fast = smooth_step(self.frequency[:count], edge, 2 * edge)[:, None, None]
+        seen = inverse[:count] @ self.forward[:count]
+        return (seen + fast * (np.eye(seen.shape[1]) - seen)).astype(np.complex64)
+
+    def playable(self, lines: Array) -> Array:
+        """The lines of a drive inside each actuator's band, and without slow motion that no response sees."""
+        lines = lines * self._drive_bands
+        if self._seen is not None:
+            lines[:, : len(self._seen)] = times(self._seen, lines[:, : len(self._seen)])
+        return lines
 
     def _between(self, knots: Array, matrices: Array) -> Array:
         place = np.minimum(self.frequency / knots[1], len(knots) - 1.000001)
