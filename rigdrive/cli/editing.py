@@ -56,12 +56,15 @@ def accelerate(
         list[str] | None,
         option("Seconds that must go, and whose damage does not count. Repeatable.", metavar="START:END"),
     ] = None,
+    rig: Annotated[
+        str | None, option("Keep what joins add inside this rig's control band.", "--rig", metavar="PROFILE")
+    ] = None,
     peak_valley: Annotated[bool, option("Write only turning points, for a slow rig.", "--peak-valley")] = False,
     window: Annotated[
         float | None, option("The shortest stretch that is kept or cut. Default: from the data.", metavar="SECONDS")
     ] = None,
     free_spectrum: Annotated[
-        bool, option("Shorten further, whatever that does to the spectrum's shape.", "--free-spectrum")
+        bool, option("Shorten further, whatever that does to the spectrum and to plateaus.", "--free-spectrum")
     ] = False,
     save_cuts: Annotated[Path | None, option("Also write the cut list.", metavar="FILE.json")] = None,
     cuts: Annotated[Path | None, option("Apply a saved cut list instead of choosing.", metavar="FILE.json")] = None,
@@ -78,6 +81,7 @@ def accelerate(
     from rigdrive.editing.options import EditOptions
     from rigdrive.formats.files import RPC_EXTENSIONS, read, require_output, write
     from rigdrive.formats.rpc3_write import stored_values
+    from rigdrive.rigs.profile import load_profile
     from rigdrive.signals.expressions import parse_sum
 
     require_output(output, force=force)
@@ -106,6 +110,7 @@ def accelerate(
         window=window,
         keep_shape=not free_spectrum,
         seed=seed,
+        bands=load_profile(rig).response_bands if rig else {},
     )
     stored = (
         functools.partial(stored_values, floating_point=floating_point)

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rigdrive.editing.comparison import Comparison, compared, searched
-from rigdrive.editing.cuts import CutList
+from rigdrive.editing.cuts import CutList, added_outside, applied, leveller_of
 from rigdrive.editing.gates import gated_samples, gated_windows, peak_valley_samples
+from rigdrive.editing.levelling import MOST_OUTSIDE
 from rigdrive.editing.optimiser import MARGIN, SHAPE_LIMIT_DB, Optimiser, Trial
 from rigdrive.editing.options import EditOptions
 from rigdrive.editing.probes import Probes, adopt
@@ -18,21 +20,26 @@ from rigdrive.editing.windows import Windows
 from rigdrive.errors import InputError, LimitError, concerning, quoted, warn
 from rigdrive.fatigue.projection import Space, ratio, spaces_of, survey
 from rigdrive.fatigue.search import Found
+from rigdrive.signals.health import runs_of
 from rigdrive.signals.history import Array, TimeHistory, channel_index, processed, sealed
-from rigdrive.tables import Column, Table, percent
+from rigdrive.tables import CHANNEL, Column, Table, percent
 
 _HIGHEST_RATIO, _STEEPEST_RATIO = 1.02, 1.1
 _TRACTABLE_CHANNELS = 10
 _BUDGET_ROUNDS, _RECOUNTS = 8, 5
 _REMEDY = "write with --float or to .h5, or try another --seed"
 _SHORTEST_RECORD = 16
+_LEVELLING_TRIES = 3
+
+Stored = Callable[[TimeHistory], Array]
 
 
 @dataclass(frozen=True)
 class Edit:
     """The shortened `history`, its `cuts` (None for peak-valley output) and its `comparison` with the original.
 
-    `retain` is the share of damage that is promised, or None where nothing is.
+    `retain` is the share of damage that is promised, or None where nothing is. `outside_band` has, for each channel
+    with a band, the share of its RMS that the joins add outside it.
     """
 
     original: TimeHistory
@@ -42,6 +49,7 @@ class Edit:
     options: EditOptions
     retain: float | None
     own_directions: list[dict[str, Any]]
+    outside_band: Mapping[str, float] = field(default_factory=dict)
 
     def verdict(self) -> str:
         size = (
@@ -70,14 +78,21 @@ class Edit:
             "retain": self.retain,
             "joins": joins,
             "own_directions": self.own_directions,
+            "added_outside_band": dict(self.outside_band),
         }
         return {**own, **self.comparison.to_dict()}
 
     def tables(self) -> list[Table]:
         columns = [Column("direction", "Direction"), Column("slope", "Slope"), percent("damage_ratio", "Ratio", ".2f")]
-        return self.comparison.tables() + [Table("Your own directions", columns, self.own_directions)] * bool(
-            self.own_directions
-        )
+        tables = self.comparison.tables()
+        if self.own_directions:
+            tables.append(Table("Your own directions", columns, self.own_directions))
+        if self.outside_band:
+            rows = [{"name": name, "share": share} for name, share in self.outside_band.items()]
+            tables.append(
+                Table("What joins add outside the rig's band", [CHANNEL, percent("share", "Of the RMS")], rows)
+            )
+        return tables
 
 
 @dataclass(frozen=True)
@@ -90,6 +105,7 @@ class _Draft:
     retain: float | None = None
     weakest: Sequence[Found] = ()
     mended: "Callable[[Found], _Draft] | None" = None
+    outside_band: Mapping[str, float] = field(default_factory=dict)
 
 
 def accelerate(
@@ -107,46 +123,74 @@ def accelerate(
     options = options or EditOptions()
     with concerning(history.source):
         judged = _judged(history, options)
-        draft = (
-            _Draft(cuts.apply(history), _without_excluded(history, options), cuts)
-            if cuts
-            else _drafted(history, judged, options)
+        edit = (
+            _levelled(history, judged, options, cuts, stored)
+            if options.bands
+            else _recounted(history, judged, options, cuts, stored)
         )
-        for attempt in range(1, _RECOUNTS + 1):
-            result = replace(draft.history, data=sealed(stored(draft.history))) if stored else draft.history
-            before, after = draft.reference.select(judged.names), result.select(judged.names)
-            known = [
-                replace(item, damage_ratio=_recount(item.space.rows, item.direction, item.slope, before, after))
-                for item in draft.weakest
-            ]
-            found = searched(before, after, options.slopes, options.groups, options.seed + attempt, known)
-            promised = min(
-                [*known, *([found.lowest] if found and options.method == "rp" else [])],
-                key=lambda item: item.damage_ratio,
-                default=None,
+        _warn_of_flaws(edit)
+    return edit
+
+
+def _levelled(
+    history: TimeHistory, judged: TimeHistory, options: EditOptions, cuts: CutList | None, stored: Stored | None
+) -> Edit:
+    """Where the joins add much, levelling can break the promise. Other cuts may not; failing that, the promise wins."""
+    for seed in range(options.seed, options.seed + _LEVELLING_TRIES):
+        with suppress(LimitError):
+            return _recounted(history, judged, replace(options, seed=seed), cuts, stored)
+    edit = _recounted(history, judged, replace(options, bands={}), cuts, stored)
+    assert edit.cuts is not None
+    return replace(edit, options=options, outside_band=added_outside(edit.cuts, judged, options.bands))
+
+
+def _recounted(
+    history: TimeHistory,
+    judged: TimeHistory,
+    options: EditOptions,
+    cuts: CutList | None,
+    stored: Stored | None,
+) -> Edit:
+    draft = _from_cuts(history, cuts, options) if cuts else _drafted(history, judged, options)
+    for attempt in range(1, _RECOUNTS + 1):
+        result = replace(draft.history, data=sealed(stored(draft.history))) if stored else draft.history
+        before, after = draft.reference.select(judged.names), result.select(judged.names)
+        known = [
+            replace(item, damage_ratio=_recount(item.space.rows, item.direction, item.slope, before, after))
+            for item in draft.weakest
+        ]
+        found = searched(before, after, options.slopes, options.groups, options.seed + attempt, known)
+        promised = min(
+            [*known, *([found.lowest] if found and options.method == "rp" else [])],
+            key=lambda item: item.damage_ratio,
+            default=None,
+        )
+        if not (promised and draft.retain and promised.damage_ratio < draft.retain - 1e-6):
+            break
+        if not draft.mended or attempt == _RECOUNTS:
+            raise LimitError(
+                f"the recount finds {promised.damage_ratio:.2%} of the damage, not {draft.retain:.2%}; {_REMEDY}"
             )
-            if not (promised and draft.retain and promised.damage_ratio < draft.retain - 1e-6):
-                break
-            if not draft.mended or attempt == _RECOUNTS:
-                raise LimitError(
-                    f"the recount finds {promised.damage_ratio:.2%} of the damage, not {draft.retain:.2%}; {_REMEDY}"
-                )
-            draft = draft.mended(promised)
-        own = [
-            {"direction": " ".join(f"{weight:+g} {name}" for name, weight in weights.items()), "slope": slope,
-             "damage_ratio": _recount(*_coefficients(judged, weights), slope, before, after)}
-            for weights in options.directions for slope in options.slopes
-        ]  # fmt: skip
-        edit = Edit(
-            history,
-            draft.history,
-            draft.cuts,
-            compared(draft.reference, result, options.slopes, found),
-            options,
-            draft.retain,
-            own,
+        draft = draft.mended(promised)
+    own = [
+        {"direction": " ".join(f"{weight:+g} {name}" for name, weight in weights.items()), "slope": slope,
+         "damage_ratio": _recount(*_coefficients(judged, weights), slope, before, after)}
+        for weights in options.directions for slope in options.slopes
+    ]  # fmt: skip
+    edit = Edit(
+        history,
+        draft.history,
+        draft.cuts,
+        compared(draft.reference, result, options.slopes, found),
+        options,
+        draft.retain,
+        own,
+        draft.outside_band,
+    )
+    if edit.retain and found and found.highest.damage_ratio > _HIGHEST_RATIO:
+        raise LimitError(
+            f"one direction gets {found.highest.damage_ratio:.1%} of its damage, above {_HIGHEST_RATIO:.0%}; {_REMEDY}"
         )
-        _check(edit)
     return edit
 
 
@@ -160,6 +204,10 @@ def _judged(history: TimeHistory, options: EditOptions) -> TimeHistory:
     names = [name for name in history.names if name not in options.passengers]
     if not names or history.samples < _SHORTEST_RECORD:
         raise InputError(f"editing needs {_SHORTEST_RECORD} samples or more, and a channel that is no passenger")
+    if options.bands and not set(options.bands) & set(names):
+        raise InputError(
+            f"it has none of the rig's responses, {quoted(options.bands)}; rename its channels with --channels OLD=NEW"
+        )
     if options.method == "rp" and not options.groups and len(names) > _TRACTABLE_CHANNELS:
         warn(
             f"all combinations of {len(names)} channels are many to search and keep the test long; --group divides them"
@@ -210,22 +258,42 @@ def _pools(judged: TimeHistory, reference: Array, options: EditOptions) -> list[
     ]
 
 
+def _from_cuts(history: TimeHistory, cuts: CutList, options: EditOptions) -> _Draft:
+    if options.bands:
+        cuts = replace(cuts, bands=_bands(history, options))
+    data, outside = applied(cuts, history)
+    result = processed(history, data, "apply cut list", stretches=len(cuts.kept))
+    return _Draft(result, _without_excluded(history, options), cuts, outside_band=outside)
+
+
+def _bands(history: TimeHistory, options: EditOptions) -> dict[str, tuple[float, float]]:
+    names = [name for name in history.names if name not in options.passengers]
+    return {name: options.bands[name] for name in names if name in options.bands}
+
+
 def _drafted(history: TimeHistory, judged: TimeHistory, options: EditOptions) -> _Draft:
     usable, protected = ~_mask(history, options.exclude, "--exclude"), _mask(history, options.protect, "--protect")
     if (protected & ~usable).any() or usable.sum() < _SHORTEST_RECORD:
         raise InputError("--exclude covers a protected stretch or nearly all of the record; change the stretches")
-    windows = Windows.of(judged.data, history.sample_rate, usable, protected, options.window)
+    windows = Windows.of(judged.data, history.sample_rate, usable, protected, options.window, options.keep_shape)
     reference = _without_excluded(history, options)
     pools = _pools(judged, windows.reference, options)
 
-    def draft(data: Array, cuts: CutList | None) -> _Draft:
+    bands = _bands(history, options)
+
+    def draft(data: Array, cuts: CutList | None = None) -> _Draft:
         return _Draft(processed(history, np.ascontiguousarray(data), "accelerate", **asdict(options)), reference, cuts)
+
+    def cut_draft(cuts: CutList) -> _Draft:
+        cuts = replace(cuts, bands=bands, protected=runs_of(protected))
+        data, outside = applied(cuts, history)
+        return replace(draft(data, cuts), outside_band=outside)
 
     def peaks_draft(keep: Array, failed: Found | None) -> _Draft:
         adopt(pools, failed)
         keep, weakest = peak_valley_samples(pools, options.retain or 1.0, keep)
         return replace(
-            draft(reference.data[:, keep], None),
+            draft(reference.data[:, keep]),
             retain=options.retain,
             weakest=weakest,
             mended=partial(peaks_draft, keep),
@@ -236,18 +304,18 @@ def _drafted(history: TimeHistory, judged: TimeHistory, options: EditOptions) ->
             adopt(pools, failed)
             trial = optimiser.settled(trial.keep, min(retain + MARGIN, 1))
         mended = None if options.retain is None else partial(windows_draft, retain, trial)
-        result = draft(trial.cuts.render(history.data), trial.cuts)
+        result = cut_draft(trial.cuts)
         promise = retain if mended else math.floor(1000 * retain - 2) / 1000
         return replace(result, retain=promise, weakest=optimiser.weakest(trial), mended=mended)
 
     if options.peak_valley and options.gate is None:
         return peaks_draft(windows.pinned[usable], None)
     if options.peak_valley:
-        return draft(reference.data[:, gated_samples(pools, options.gate or 0) | windows.pinned[usable]], None)
+        return draft(reference.data[:, gated_samples(pools, options.gate or 0) | windows.pinned[usable]])
     if options.gate is not None:
-        cuts = windows.cut_list(gated_windows(windows, pools, options.gate))
-        return draft(cuts.render(history.data), cuts)
-    optimiser = Optimiser(windows, pools, options.keep_shape)
+        return cut_draft(windows.cut_list(gated_windows(windows, pools, options.gate)))
+    leveller = leveller_of(judged, bands, windows.usable, runs_of(protected)) if bands else None
+    optimiser = Optimiser(windows, pools, options.keep_shape, leveller)
     budget = options.seconds * history.sample_rate if options.seconds else (options.length or 0) * history.samples
     retain, trial = (
         (options.retain, optimiser.select(options.retain)) if options.retain else _within_budget(optimiser, budget)
@@ -274,20 +342,21 @@ def _within_budget(optimiser: Optimiser, samples: float) -> tuple[float, Trial]:
             high = odds
     if best is None:
         raise LimitError(
-            f"the extremes and protected stretches alone need about {shortest:.3g} s; allow a greater length"
+            f"the extremes, manoeuvres and protected stretches alone need about {shortest:.3g} s; allow a greater "
+            "length, or give up the manoeuvres' plateaus with --free-spectrum"
         )
     return best
 
 
-def _check(edit: Edit) -> None:
-    found = edit.comparison.directions
-    if edit.retain and found and found.highest.damage_ratio > _HIGHEST_RATIO:
-        raise LimitError(
-            f"one direction gets {found.highest.damage_ratio:.1%} of its damage, above {_HIGHEST_RATIO:.0%}; {_REMEDY}"
-        )
+def _warn_of_flaws(edit: Edit) -> None:
     steep = [row["name"] for row in edit.comparison.channels if (row["steepest_ratio"] or 0) > _STEEPEST_RATIO]
     if steep and edit.cuts:
         warn(f"the joins were not made for channel(s) {quoted(steep)}, and are steeper there than anything measured")
+    if beyond := [name for name, share in edit.outside_band.items() if share > MOST_OUTSIDE]:
+        warn(
+            f"the joins add {max(edit.outside_band.values()):.1%} of the RMS of {quoted(beyond)} outside the rig's band, "
+            "which the rig will not play; a longer record, a higher --retain or less --protect leaves more room to take that out"
+        )
     if edit.history.samples > 1.01 * edit.original.samples:
         warn(
             "the result is longer than the record, as a slow channel needs time to return to its start; "

@@ -1,11 +1,14 @@
 """The cut list: which stretches of a record are kept, and how they are joined."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from rigdrive.editing.levelling import Leveller
 from rigdrive.errors import InputError, concerning
+from rigdrive.signals.band import Band
 from rigdrive.signals.history import Array, TimeHistory, processed, same_rate
 from rigdrive.storage import PathLike, read_json, write_json
 from rigdrive.version import __version__
@@ -34,6 +37,9 @@ class CutList:
 
     After each comes a cross-fade of `fades` samples into the next; the last leads back to the first, so that the
     result loops. Fades draw only on the `usable` stretches, which are all but the excluded ones.
+
+    Channels that are named in `bands` are then levelled, except in the `protected` stretches: what the joins add
+    outside their band is taken out.
     """
 
     kept: Array
@@ -41,6 +47,8 @@ class CutList:
     usable: Array
     sample_rate: float
     samples: int
+    bands: Mapping[str, Band] = field(default_factory=dict)
+    protected: Array = field(default_factory=lambda: np.zeros((0, 2), int))
 
     @property
     def length(self) -> int:
@@ -66,9 +74,13 @@ class CutList:
 
     def apply(self, history: TimeHistory) -> TimeHistory:
         """Cut another record of the same run at the same times. It may have another sample rate."""
+        return processed(history, applied(self, history)[0], "apply cut list", stretches=len(self.kept))
+
+    def _fitted(self, history: TimeHistory) -> "CutList":
         factor = 1.0 if same_rate(history.sample_rate, self.sample_rate) else history.sample_rate / self.sample_rate
-        kept, usable = (
-            np.minimum(np.rint(factor * spans).astype(int), history.samples) for spans in (self.kept, self.usable)
+        kept, usable, protected = (
+            np.minimum(np.rint(factor * spans).astype(int), history.samples)
+            for spans in (self.kept, self.usable, self.protected)
         )
         slack = min(_LENGTH_SLACK_SAMPLES * max(factor, 1), 0.05 * history.samples)
         if abs(history.samples - factor * self.samples) > slack or self.kept[-1, 1] * factor > history.samples + 1:
@@ -80,8 +92,7 @@ class CutList:
         ends = np.rint(factor * np.cumsum(self.kept[:, 1] - self.kept[:, 0] + self.fades)).astype(int)
         spans = np.diff(ends, prepend=0)
         kept[:, 1] = np.minimum(kept[:, 1], kept[:, 0] + spans)
-        fitted = replace(self, kept=kept, fades=spans - (kept[:, 1] - kept[:, 0]), usable=usable)
-        return processed(history, fitted.render(history.data), "apply cut list", stretches=len(kept))
+        return replace(self, kept=kept, fades=spans - (kept[:, 1] - kept[:, 0]), usable=usable, protected=protected)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -90,6 +101,8 @@ class CutList:
             "kept": self.kept,
             "fades": self.fades,
             "usable": self.usable,
+            "bands": self.bands,
+            "protected": self.protected,
         }
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
@@ -105,16 +118,51 @@ class CutList:
         with concerning(path):
             try:
                 kept, fades, usable = (np.array(content[key], dtype=int) for key in ("kept", "fades", "usable"))
-                cuts = cls(kept, fades, usable, float(content["sample_rate"]), int(content["samples"]))
-                ordered = all((np.diff([0, *spans.ravel(), cuts.samples]) >= 0).all() for spans in (kept, usable))
+                bands = {name: (float(low), float(high)) for name, (low, high) in content.get("bands", {}).items()}
+                protected = np.array(content.get("protected", []), dtype=int).reshape(-1, 2)
+                cuts = cls(
+                    kept, fades, usable, float(content["sample_rate"]), int(content["samples"]), bands, protected
+                )
+                ordered = all(
+                    (np.diff([0, *spans.ravel(), cuts.samples]) >= 0).all() for spans in (kept, usable, protected)
+                )
+                ordered = ordered and all(0 <= low < high < np.inf for low, high in bands.values())
                 whole = ordered and kept.shape == (len(fades), 2) and cuts.sample_rate > 0 and cuts.length > 0
                 whole = (
                     whole
                     and 0 <= fades.min() <= fades.max() <= 20 * cuts.samples
                     and bool((kept <= cuts.bounds()[:, 1:]).all())
                 )
-            except (KeyError, ValueError, TypeError, IndexError, OverflowError):
+            except (KeyError, AttributeError, ValueError, TypeError, IndexError, OverflowError):
                 whole = False
             if not whole:
                 raise InputError("the cut list is damaged; write it again with `rigdrive accelerate --save-cuts`")
         return cuts
+
+
+def leveller_of(history: TimeHistory, bands: Mapping[str, Band], usable: Array, protected: Array) -> Leveller:
+    """`usable` and `protected` have the (start, stop) samples of stretches."""
+    masks = np.zeros((2, history.samples), bool)
+    for mask, stretches in zip(masks, (usable, protected), strict=True):
+        for start, stop in stretches:
+            mask[start:stop] = True
+    return Leveller.of(history.data, history.sample_rate, [bands.get(name) for name in history.names], *masks)
+
+
+def applied(cuts: CutList, history: TimeHistory) -> tuple[Array, dict[str, float]]:
+    """The record's samples cut and levelled, and for each levelled channel what joins add outside its band."""
+    fitted = cuts._fitted(history)
+    data = fitted.render(history.data)
+    if not set(cuts.bands) & set(history.names):
+        return data, {}
+    leveller = leveller_of(history, cuts.bands, fitted.usable, fitted.protected)
+    data, shares = leveller.levelled(data, fitted.render)
+    return data, {history.names[row]: float(share) for row, share in zip(leveller.rows, shares, strict=True)}
+
+
+def added_outside(cuts: CutList, history: TimeHistory, bands: Mapping[str, Band]) -> dict[str, float]:
+    """What the joins add outside each band if nothing is levelled."""
+    fitted = cuts._fitted(history)
+    leveller = leveller_of(history, bands, fitted.usable, fitted.protected)
+    shares = leveller.levelled(fitted.render(history.data), fitted.render, aim=np.inf)[1]
+    return {history.names[row]: float(share) for row, share in zip(leveller.rows, shares, strict=True)}

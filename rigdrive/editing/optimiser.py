@@ -9,6 +9,7 @@ import numpy as np
 from rigdrive import progress
 from rigdrive.editing.covering import shortest_cover
 from rigdrive.editing.cuts import CutList
+from rigdrive.editing.levelling import Leveller
 from rigdrive.editing.octaves import octave_shares, octave_starts, shape_change_db
 from rigdrive.editing.probes import Probes, weakest
 from rigdrive.editing.splicing import Splicer
@@ -50,7 +51,8 @@ def _merit(trial: Trial, retain: float) -> float:
 class Optimiser:
     """Remembers the directions that have mattered, so a second retention is found quickly."""
 
-    def __init__(self, windows: Windows, pools: Sequence[Probes], keep_shape: bool) -> None:
+    def __init__(self, windows: Windows, pools: Sequence[Probes], keep_shape: bool, leveller: Leveller | None) -> None:
+        self._leveller, self._is_choosing = leveller, False
         self._windows, self._pools, self._keep_shape = windows, pools, keep_shape
         self._rows: dict[tuple[int, int], Array] = {}
         self._strictness, self._hunts = 0.0, 0
@@ -76,12 +78,16 @@ class Optimiser:
         with progress.task("Editing") as self._advance:
             if retain + 2 * MARGIN >= 1:
                 return self.settled(everything, retain)
-            settled = []
+            # Levelling changes the damage little, so it waits until the windows are chosen.
+            settled, self._is_choosing = [], True
             for candidate in self._candidates(retain):
                 settled.append(self.settled(candidate.keep, retain))
                 if settled[-1].shape_change_db <= SHAPE_LIMIT_DB:
                     break
             best = self._with_shape(min(settled, key=lambda trial: _merit(trial, retain)), retain)
+            self._is_choosing = False
+            if self._leveller:
+                best = self.settled(best.keep, retain)
             return best if best.cuts.length < self._windows.lengths.sum() else self.settled(everything, retain)
 
     def _with_shape(self, first: Trial, retain: float) -> Trial:
@@ -130,6 +136,8 @@ class Optimiser:
     def _tried(self, keep: Array, aim: float, starts: int, steps: int) -> Trial:
         cuts = self._windows.cut_list(keep)
         edited, self._hunts = cuts.render(self._windows.data), self._hunts + 1
+        if self._leveller and not self._is_choosing:
+            edited = self._leveller.levelled(edited, cuts.render)[0]
         # Varying how far apart the starts lie lets successive searches reach other valleys.
         ratios = [pool.hunt(edited, aim, starts, steps, 0.95 - 0.05 * (self._hunts % 3)) for pool in self._pools]
         for number, (pool, values) in enumerate(zip(self._pools, ratios, strict=True)):

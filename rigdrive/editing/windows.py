@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from rigdrive.editing.cuts import CutList, cross_fades
+from rigdrive.editing.manoeuvres import Manoeuvres
 from rigdrive.signals.health import runs_of
 from rigdrive.signals.history import Array
 
-# The promise is 1.1; the rest is room for rounding to 16 bits.
-_STEEPNESS = 1.05
+# No join is steeper than the record. But one that is at its steepest all the time, as a triangle wave, needs some
+# slack: after this many times the shortest fade, it gets that. The promise is 1.1, with room for rounding to 16 bits.
+_SLACK_AFTER, _SLACK = 8, 1.05
 _MOST_WINDOWS = 40_000
 
 
@@ -34,15 +36,21 @@ class Windows:
     spans: Array
     pinned: Array
     half_fade: int
+    manoeuvres: Manoeuvres | None
 
     @classmethod
-    def of(cls, data: Array, sample_rate: float, usable: Array, protected: Array, seconds: float | None) -> "Windows":
+    def of(
+        cls, data: Array, sample_rate: float, usable: Array, protected: Array, seconds: float | None, keep_shape: bool
+    ) -> "Windows":
         """`usable` and `protected` are masks over the samples. Without `seconds`, the data decide the length."""
-        half_fade = int(np.clip(round(mean_period(data, 1) / 4), 2, 64))
+        period = mean_period(data, 1)
+        half_fade = int(np.clip(round(period / 4), 2, 64))
+        manoeuvres = Manoeuvres.of(data, usable, sample_rate, period) if keep_shape else None
+        swings = manoeuvres.without_levels(data) if manoeuvres else data
         size = (
             seconds * sample_rate
             if seconds
-            else max(min(0.7 * mean_period(data, 0), 28 * half_fade), data.shape[1] / _MOST_WINDOWS)
+            else max(min(0.7 * mean_period(swings, 0), 28 * half_fade), data.shape[1] / _MOST_WINDOWS)
         )
         size = max(round(size), 6 * half_fade)
         calm, pieces = _distance_from_mean(data, 8 * size), runs_of(usable)
@@ -52,7 +60,7 @@ class Windows:
         for channel in data:
             values = channel if usable.all() else channel[places]
             pinned[places[[values.argmin(), values.argmax()]]] |= values.max() > values.min()
-        return cls(data, sample_rate, pieces, spans, pinned, half_fade)
+        return cls(data, sample_rate, pieces, spans, pinned, half_fade, manoeuvres)
 
     @property
     def lengths(self) -> Array:
@@ -75,7 +83,9 @@ class Windows:
 
     @cached_property
     def required(self) -> Array:
-        return self._pins_before[self.spans[:, 1]] > self._pins_before[self.spans[:, 0]]
+        needed = self.pinned | self.manoeuvres.kept if self.manoeuvres else self.pinned
+        before = np.concatenate([[0], np.cumsum(needed)])
+        return before[self.spans[:, 1]] > before[self.spans[:, 0]]
 
     @cached_property
     def _steepest(self) -> Array:
@@ -97,12 +107,14 @@ class Windows:
         gaps = np.where((arrive > leave) & (arrive < ceiling), arrive - leave, np.inf)
         fades, open_joins = np.zeros(len(kept), int), np.arange(len(kept))
         length = 0 if keep.all() else 2 * self.half_fade
+        shortest = self.manoeuvres.shortest_fades(leave, arrive) if self.manoeuvres else fades.copy()
         while len(open_joins):
             fades[open_joins] = length
             start, end = (leave - trims)[open_joins], (arrive + trims)[open_joins]
             fade = cross_fades(self.data, start, end, length, ceiling[open_joins], floor[open_joins])
             steps = np.abs(np.diff(fade, prepend=self.data[:, start - 1, None], append=self.data[:, end, None]))
-            too_steep = (steps.max(axis=2) > _STEEPNESS * self._steepest[:, None]).any(axis=0)
+            allowed = self._steepest * (_SLACK if length > _SLACK_AFTER * 2 * self.half_fade else 1 + 1e-9)
+            too_steep = (steps.max(axis=2) > allowed[:, None]).any(axis=0) | (length < shortest[open_joins])
             open_joins = open_joins[too_steep & (length - 2 * trims[open_joins] < gaps[open_joins])]
             length += max(1, length // 6)
         cut = fades - 2 * trims < gaps

@@ -154,7 +154,11 @@ class _Runner:
             {key: value for key, value in entry.items() if key not in ("rigdrive", "file")}
             for entry in record.provenance
         ]
-        key = key_of(steps, record.names, self.profile.sample_rate, options and asdict(options))
+        # A job that was edited without regard to the bands keeps its target, and so its plays.
+        settings = options and {name: value for name, value in asdict(options).items() if name != "bands"}
+        key = key_of(steps, record.names, self.profile.sample_rate, settings)
+        if options and not self.ledger.holds(stage, key, folder / "target.h5", folder / "cuts.json"):
+            key = key_of(key, self.profile.response_bands)
         done = self.ledger.holds(
             stage, key, folder / "field.h5", folder / "target.h5", *[folder / "cuts.json"] * bool(options)
         )
@@ -173,7 +177,9 @@ class _Runner:
                 )
             return read(folder / "target.h5"), key
         if options:
-            self.result.edits[event.name] = edit = accelerate(target, options)
+            self.result.edits[event.name] = edit = accelerate(
+                target, replace(options, bands=self.profile.response_bands)
+            )
             target = edit.history
             self.say(f"{stage}: {edit.verdict()}")
             if edit.cuts:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rigdrive.rigs.limits import LOAD, Limit, counts_of
 from rigdrive.rigs.profile import Profile
-from rigdrive.signals.band import band_weight, half_cosine
+from rigdrive.signals.band import band_weight, dips, half_cosine
 from rigdrive.signals.fft import fast_length, irfft, rfft
 from rigdrive.signals.history import Array
 
@@ -33,7 +33,7 @@ def eased(
             return lowered, predicted
         # A dip has a slope of its own, so one that does not settle is widened.
         width = round(reach * 1.3 ** max(0, number - _NARROW_ROUNDS)) if number < _LOCAL_ROUNDS else drive.shape[1]
-        change = lowered * np.array([_dips(row, width) - 1 for row in wanted])
+        change = lowered * np.array([dips(row, width) - 1 for row in wanted])
         lowered, predicted = lowered + change, predicted + forward(change)
     # A load that the FRF does not explain cannot be eased away by it, but it does fall with the whole drive.
     gain = _wanted_gains(smooth, response, ceilings, profile.sample_rate).min()
@@ -47,16 +47,6 @@ def _wanted_gains(drive: Array, response: Array, ceilings: Sequence[Limit], samp
         rows = slice(None) if ceiling.quantity == LOAD else ceiling.row
         wanted[rows] = np.minimum(wanted[rows], np.where(usage > 1, 0.995 / np.maximum(usage, 1), 1))
     return wanted
-
-
-def _dips(wanted: Array, reach: int) -> Array:
-    """A smooth gain that is nowhere above `wanted`, and 1 further than twice `reach` from any dip."""
-    from scipy.ndimage import minimum_filter1d, uniform_filter1d
-
-    depth = 1 - minimum_filter1d(wanted, 2 * reach + 1)
-    for _ in range(2):
-        depth = uniform_filter1d(depth, reach | 1)
-    return 1 - depth.clip(0, 1)
 
 
 def _without_ripple(drive: Array, profile: Profile) -> Array:

@@ -51,6 +51,16 @@ def taper(samples: int, rise: int, fall: int) -> Array:
     return window
 
 
+def dips(wanted: Array, reach: int) -> Array:
+    """A smooth gain that is nowhere above `wanted`, and 1 further than twice `reach` from any dip."""
+    from scipy.ndimage import minimum_filter1d, uniform_filter1d
+
+    depth = 1 - minimum_filter1d(wanted, 2 * reach + 1)
+    for _ in range(2):
+        depth = uniform_filter1d(depth, reach | 1)
+    return 1 - depth.clip(0, 1)
+
+
 class MatrixFilter:
     """Convolution with `response(frequency)`, an array of (lines, outputs, inputs) that is zero above `top` Hz.
 

@@ -2,11 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from support import history, looped_damage, shared, smooth_noise
 
 import rigdrive
 from rigdrive import EditOptions, accelerate
-from rigdrive.jobs.demo import wheel_loads
+from rigdrive.jobs.demo import demo_lap, wheel_loads
 
 ROAD = wheel_loads(50, 1).select(["LF_Fx", "LF_Fz", "LF_Mz"])
 pytestmark = pytest.mark.usefixtures("quietly")
@@ -99,3 +100,92 @@ def test_compare_finds_a_known_worst_direction_among_copies_and_dead_channels():
         found.directions.lowest.damage_ratio == pytest.approx(0.8**5, rel=0.02)
         and found.channels[3]["damage_ratio"] is None
     )
+
+
+BANDS = rigdrive.load_profile("axle-5").response_bands
+
+
+def share_outside(record, low=0.6, high=40.0):
+    frequency = np.fft.rfftfreq(record.samples, 1 / record.sample_rate)[1:]
+    power = np.abs(np.fft.rfft(record.data)[:, 1:]) ** 2
+    return np.sqrt(power[:, (frequency < low) | (frequency > high)].sum(axis=1) / power.sum(axis=1))
+
+
+def test_for_a_rig_joins_add_under_2_per_cent_outside_its_band_for_little_length(cli):
+    rigdrive.write(wheel_loads(), "road.h5")
+    cli("accelerate", "road.h5", "-o", "plain.h5")
+    found = cli("accelerate", "road.h5", "-o", "fit.h5", "--rig", "axle-5", "--json").json
+    plain, fit = rigdrive.read("plain.h5"), rigdrive.read("fit.h5")
+    assert share_outside(plain).min() > 0.06 and share_outside(fit).max() < 0.02
+    assert max(found["added_outside_band"].values()) < 0.02 and fit.samples <= 1.05 * plain.samples
+    assert_promise(wheel_loads(), fit, 0.95)
+
+
+def test_what_joins_add_above_the_band_is_taken_out_too():
+    fast = history(rough_tones(), 409.6, ["LF_Fz"])
+    plain, fit = (accelerate(fast, EditOptions(bands=bands)).history for bands in ({}, {"LF_Fz": (0.0, 40.0)}))
+    assert share_outside(plain, 0) > 0.03 and share_outside(fit, 0) < 0.02
+
+
+def rough_tones():
+    frequency = np.fft.rfftfreq(20_000, 1 / 409.6)
+    lines = (np.abs(frequency - 27) < 7) * np.exp(2j * np.pi * np.random.default_rng(0).random(len(frequency)))
+    return np.fft.irfft(lines)
+
+
+def test_levelling_leaves_protected_stretches_and_its_cut_list_repeats_it(tmp_path):
+    edit = accelerate(ROAD, EditOptions(bands=BANDS, protect=[(30, 33)], method="rainflow"))
+    assert np.isin(ROAD.data[0, 12288:13516], edit.history.data[0]).all() and share_outside(edit.history).max() < 0.02
+    edit.cuts.save(tmp_path / "cuts.json")
+    assert np.array_equal(rigdrive.CutList.load(tmp_path / "cuts.json").apply(ROAD).data, edit.history.data)
+
+
+def test_a_record_without_joins_is_not_levelled():
+    lap = demo_lap(40).select(["LF_Fx"])
+    assert np.array_equal(accelerate(lap, EditOptions(retain=1, bands=BANDS)).history.data, lap.data)
+
+
+def test_what_cannot_be_taken_out_is_named():
+    with pytest.warns(rigdrive.RigdriveWarning, match="the joins add .* outside the rig's band"):
+        accelerate(ROAD, EditOptions(bands=BANDS, gate=0.9, protect=[(n, n + 0.5) for n in range(49)]))
+
+
+def test_the_promise_goes_before_the_band(monkeypatch):
+    monkeypatch.setattr(
+        "rigdrive.editing.levelling._calm",
+        lambda signals, *_: np.abs(signals[0]) ** 8 / np.abs(signals[0]).max() ** 8,
+    )
+    record = ROAD.select(["LF_Fx"])
+    with pytest.warns(rigdrive.RigdriveWarning, match="the joins add .* outside the rig's band"):
+        assert_promise(record, accelerate(record, EditOptions(bands=BANDS)).history, 0.95)
+
+
+def test_a_record_with_none_of_the_rigs_channels_is_refused():
+    with pytest.raises(rigdrive.InputError, match="none of the rig's responses"):
+        accelerate(history(smooth_noise()), EditOptions(bands=BANDS))
+
+
+def level_of(record):
+    return ndimage.gaussian_filter1d(record.data[0], 0.4 * record.sample_rate, mode="wrap")
+
+
+def seconds_at(record, level):
+    return np.sum(np.abs(level_of(record) - level) < 3000) / record.sample_rate
+
+
+@pytest.mark.parametrize(
+    "times, levels, plateau, seconds",
+    [
+        ([20, 21, 24, 25], [0, -30e3, -30e3, 0], -30e3, 2.5),
+        ([10, 11, 35, 36], [0, 25e3, 25e3, 0], 25e3, 4),
+        ([5, 15, 30, 40], [0, 30e3, 30e3, 0], 30e3, 4),
+        ([5, 6, 20, 21, 40, 42], [0, 15e3, 15e3, 30e3, 30e3, 0], 15e3, 4),
+    ],
+)
+def test_manoeuvres_keep_their_plateaus_and_no_join_outruns_the_record(times, levels, plateau, seconds):
+    record = history(0.5 * ROAD.data[0] + np.interp(ROAD.time, times, levels), 409.6)
+    edited = accelerate(record).history
+    assert seconds_at(edited, plateau) >= seconds and edited.samples < 0.6 * record.samples
+    for measure in (level_of, lambda record: record.data[0]):
+        assert np.abs(np.diff(measure(edited))).max() <= 1.02 * np.abs(np.diff(measure(record))).max()
+    assert_promise(record, edited, 0.95)
