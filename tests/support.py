@@ -77,14 +77,21 @@ def played_motion(values, rate, order):
     return np.diff(fine, order) * (32 * rate) ** order
 
 
-def looped_damage(values, slope=5):
-    """By pyLife: the signal from its maximum round to its maximum closes all its cycles."""
+def looped_cycles(values):
+    """By pyLife: amplitudes, means and counts. The signal from its maximum round to its maximum closes all cycles."""
     from pylife.stress import rainflow
 
     loop = np.roll(values, -int(np.argmax(values)))
     detector = rainflow.FourPointDetector(recorder=rainflow.LoopValueRecorder()).process(np.append(loop, loop[0]))
-    ranges = np.abs(np.subtract(detector.recorder.values_from, detector.recorder.values_to))
-    return np.sum((ranges / 2) ** slope) + np.sum((np.abs(np.diff(detector.residuals)) / 2) ** slope) / 2
+    closed, residue = len(detector.recorder.values_from), detector.residuals
+    start, end = np.r_[detector.recorder.values_from, residue[:-1]], np.r_[detector.recorder.values_to, residue[1:]]
+    return np.abs(end - start) / 2, (end + start) / 2, np.where(np.arange(len(start)) < closed, 1.0, 0.5)
+
+
+def looped_damage(values, slope=5, strength=np.inf):
+    """Pseudo-damage, with Goodman's rule if there is a `strength`."""
+    amplitude, mean, count = looped_cycles(values)
+    return np.sum(count * (amplitude / (1 - mean / strength)) ** slope)
 
 
 def segmented_sample(seed, count=1_000_000):

@@ -140,6 +140,12 @@ def compare(
     ] = False,
     rms_limit: Annotated[float | None, option("The change in RMS that gives exit status 3. Default 0.1.")] = None,
     damage_limit: Annotated[float | None, option("The change in damage that gives exit status 3. Default 0.5.")] = None,
+    mean_limit: Annotated[
+        float | None, option("The same for the mean, as a share of the largest swing. Default 0.05.")
+    ] = None,
+    extreme_limit: Annotated[
+        float | None, option("The same for the highest and the lowest value. Default 0.1.")
+    ] = None,
     seed: Seed = 0,
     report: Report = None,
     force: Force = False,
@@ -153,9 +159,13 @@ def compare(
 
     check_report(report, force)
     first = read(reference, reading)
-    limits = {
-        key: value for key, value in (("rms_limit", rms_limit), ("damage_limit", damage_limit)) if value is not None
+    given = {
+        "rms_limit": rms_limit,
+        "damage_limit": damage_limit,
+        "mean_limit": mean_limit,
+        "extreme_limit": extreme_limit,
     }
+    limits = {key: value for key, value in given.items() if value is not None}
     if len(others) == 1 and not (watch or limits):
         result = comparison.compare(
             first, read(others[0], reading), slope=slope, groups=channel_groups(groups, first.names), seed=seed

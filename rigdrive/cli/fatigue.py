@@ -1,16 +1,16 @@
 """rainflow, mileage and schedule."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rigdrive.cli.material import Material, uses_material
 from rigdrive.cli.options import (
     Force,
     GoalKm,
     Groups,
     Json,
-    Material,
     Report,
     Residue,
     Seed,
@@ -19,13 +19,15 @@ from rigdrive.cli.options import (
     named_numbers,
     option,
     reads_files,
-    uses_material,
 )
 from rigdrive.cli.output import check_report, save_report, show, show_result
-from rigdrive.errors import InputError
+from rigdrive.errors import InputError, quoted, warn
 from rigdrive.formats.options import ReadOptions
 from rigdrive.storage import input_step, read_json, require_writable, step, write_text
 from rigdrive.tables import Column, Table
+
+if TYPE_CHECKING:
+    from rigdrive.planning.goal import DamageGoal
 
 app = typer.Typer()
 Csv = Annotated[Path | None, option("Also write the table as CSV.", "--csv", metavar="FILE")]
@@ -68,13 +70,12 @@ def rainflow(
     streams = [open_stream(file, reading) for file in files]
     summary = count_records(
         streams,
-        slope=material.slope,
         residue=residue,
         gate=gate / 100,
-        curves=material.curves(streams[0].names),
         km=km,
         matrix=matrix if output else None,
         classes=classes,
+        **material.arguments(streams[0].names),
     )
     data, tables = summary.to_dict(), summary.tables()
     if directions:
@@ -90,7 +91,9 @@ def rainflow(
             Column("direction", "Coefficients on the RMS-scaled channels"),
             Column("pseudo_damage", "Pseudo-damage", style=".4e"),
         ]
-        tables.append(Table(f"RP directions: slope {material.slope:g}, residue repeat", columns, rows))
+        tables.append(
+            Table(f"RP directions: slope {material.slope:g}, residue repeat, by amplitudes alone", columns, rows)
+        )
     if output:
         inputs = (*(input_step(file, **reading.given()) for file in files), step("rainflow", **summary.settings))
         write_matrices(summary, output, provenance=inputs, force=force)
@@ -145,7 +148,7 @@ def mileage(
         )
     names = events[0].field.names
     result = equivalent_mileage(
-        events, slope=material.slope, curves=material.curves(names), weights=named_numbers(weight, "--weight"),
+        events, **material.arguments(names), weights=named_numbers(weight, "--weight"),
         goal_km=own_goal if goal_km is None else goal_km, groups=channel_groups(groups, names), seed=seed,
     )  # fmt: skip
     save_report(result, report, force)
@@ -155,6 +158,7 @@ def mileage(
 
 
 @app.command()
+@uses_material
 def schedule(
     duty: Annotated[
         Path | None, argument("A duty cycle: the goal, and the drives with their responses.", "[DUTY.toml]")
@@ -171,45 +175,37 @@ def schedule(
         list[Path] | None, option("The response of a further drive. Repeatable.", metavar="FILE")
     ] = None,
     cap: Annotated[float, option("The most damage allowed anywhere, as a multiple of the goal.")] = 2.0,
-    slope: Annotated[float | None, option("The S-N slope: 5, or that of the spectra.")] = None,
     output: Annotated[Path | None, option("Write the playlist.", "--output", "-o", metavar="FILE.csv")] = None,
-    blocks: Annotated[int, option("Rounds over which the playlist spreads each drive.")] = 100,
+    blocks: Annotated[
+        int | None,
+        option("Rounds over which the playlist spreads each drive. Default: 100, or the field's where that matters."),
+    ] = None,
     groups: Groups = None,
     seed: Seed = 0,
     force: Force = False,
     as_json: Json = False,
+    material: Material,
 ) -> None:
     """Find the repeats of each drive that reach a damage goal in the least rig time."""
     from rigdrive.formats.files import read
     from rigdrive.jobs.duty_file import read_duty
-    from rigdrive.planning.schedule import AvailableDrive, DamageGoal, make_schedule, playlist_table
-    from rigdrive.spectra.result import FORMAT, VERSION
+    from rigdrive.planning.goal import DamageGoal
+    from rigdrive.planning.playlist import playlist_table
+    from rigdrive.planning.schedule import AvailableDrive, make_schedule
 
     require_writable(output, force=force)
     events, drives, own_goal = read_duty(duty) if duty else ([], [], None)
     drives += [AvailableDrive(str(path), read(path)) for path in response or ()]
     if spectrum:
-        saved = [read_json(path, FORMAT, VERSION) for path in spectrum]
-        if (
-            len({item["slope"] for item in saved} | ({slope} - {None})) > 1
-            or len({item["name"] for item in saved}) < len(saved)
-            or goal_km
-        ):
-            raise InputError(
-                "the spectra need one slope and a different channel each, and hold their length themselves; "
-                "check them, --slope and --goal-km"
-            )
-        goal = DamageGoal(
-            {item["name"]: item["pseudo_damage"] for item in saved},
-            {item["name"]: item["unit"] for item in saved},
-            saved[0]["slope"],
-        )
+        goal = _goal_of_spectra(spectrum, material, goal_km)
     elif events and (km := own_goal if goal_km is None else goal_km) is not None:
-        goal = DamageGoal.from_duty(events, km, 5.0 if slope is None else slope)
+        goal = DamageGoal.from_duty(events, km, **material.arguments(events[0].field.names))
     else:
         raise InputError("the goal is missing; give a duty cycle with --goal-km, or a --spectrum")
-    result = make_schedule(drives, goal, cap=cap, groups=channel_groups(groups, list(goal.damage)), seed=seed)
-    playlist = result.playlist(blocks)
+    result = make_schedule(
+        drives, goal, cap=cap, groups=channel_groups(groups, list(goal.damage)), seed=seed, blocks=blocks
+    )
+    playlist = result.playlist(result.blocks)
     if output:
         write_text(output, playlist_table(playlist).to_csv(), force=force)
     show(
@@ -219,3 +215,22 @@ def schedule(
         result.verdict(),
         f"Wrote {output}" if output else "",
     )
+
+
+def _goal_of_spectra(paths: list[Path], material: Material, goal_km: float | None) -> "DamageGoal":
+    from rigdrive.planning.goal import DamageGoal
+    from rigdrive.spectra.result import FORMAT, VERSION
+
+    saved = [read_json(path, FORMAT, VERSION) for path in paths]
+    try:
+        goal = DamageGoal.from_spectra(saved)
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{quoted(paths)}: a spectrum is incomplete, at {error}; write it again") from error
+    if goal_km or any(material.given_slope not in (None, rule.slope) for rule in goal.rules):
+        raise InputError("spectra hold their slope and their length themselves; leave out --slope and --goal-km")
+    if not material.is_plain:
+        warn(
+            "--mean, --tensile-strength, --stress-per-load and the S-N options have no effect with --spectrum, "
+            "as each spectrum brings its own"
+        )
+    return goal

@@ -5,15 +5,12 @@ import inspect
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from rigdrive.errors import InputError, require_choice
+from rigdrive.errors import InputError
 from rigdrive.formats.options import ReadOptions
-
-if TYPE_CHECKING:
-    from rigdrive.fatigue.sn_curve import Curves
 
 
 def option(help: str, *flags: str, metavar: str | None = None) -> Any:
@@ -151,73 +148,3 @@ def channel_list(texts: Sequence[str] | None, names: Sequence[str]) -> list[str]
 
 def channel_groups(texts: Sequence[str] | None, names: Sequence[str]) -> list[list[str]]:
     return [channel_list([text], names) for text in texts or ()]
-
-
-class Material:
-    """The S-N options of a command."""
-
-    def __init__(
-        self,
-        slope: Slope = 5.0,
-        sn_knee: Annotated[
-            str | None, option("S-N curve through this knee, with --slope.", metavar="AMPLITUDE:CYCLES")
-        ] = None,
-        sn_points: Annotated[
-            str | None, option("S-N curve through two points; the second is the knee.", metavar="A1:N1:A2:N2")
-        ] = None,
-        sn_from_strength: Annotated[
-            bool, option("S-N curve from --tensile-strength and the four factors.", "--sn-from-strength")
-        ] = False,
-        tensile_strength: Annotated[float | None, option("In the unit of the stress.")] = None,
-        stress_concentration: Annotated[float, option("Kt.")] = 1.0,
-        notch_sensitivity: Annotated[float, option("q.")] = 1.0,
-        surface_factor: Annotated[float, option("Cs.")] = 1.0,
-        size_factor: Annotated[float, option("CD.")] = 1.0,
-        miner: Annotated[
-            str, option("Below the knee: original, elementary or haibach.", metavar="RULE")
-        ] = "elementary",
-        stress_per_load: Annotated[
-            list[str] | None, option("Stress for one unit of load. Repeatable, by channel.", metavar="[NAME=]FACTOR")
-        ] = None,
-    ) -> None:
-        from rigdrive.fatigue.sn_curve import MINER_RULES, SNCurve
-
-        require_choice("--miner", miner, MINER_RULES)
-        factors = {
-            "stress_concentration": stress_concentration,
-            "notch_sensitivity": notch_sensitivity,
-            "surface_factor": surface_factor,
-            "size_factor": size_factor,
-        }
-        self.curve: SNCurve | None = None
-        if sum(map(bool, (sn_knee, sn_points, sn_from_strength))) > 1:
-            raise InputError("--sn-knee, --sn-points and --sn-from-strength each give the S-N curve; use only one")
-        if sn_knee:
-            self.curve = SNCurve(slope, *span(sn_knee, "--sn-knee", "AMPLITUDE:CYCLES"), miner)
-        elif sn_points:
-            high, few, low, many = numbers(sn_points, "--sn-points", "A1:N1:A2:N2")
-            self.curve = SNCurve.from_points((high, few), (low, many), miner)
-        elif sn_from_strength and tensile_strength is None:
-            raise InputError("--sn-from-strength needs --tensile-strength")
-        elif sn_from_strength and tensile_strength is not None:
-            self.curve = SNCurve.from_strength(tensile_strength, miner=miner, **factors)
-        if (self.curve is None and miner != "elementary") or (not sn_from_strength and set(factors.values()) != {1.0}):
-            raise InputError("--miner needs an S-N curve, and the four factors need --sn-from-strength; add it")
-        self.slope, self.tensile_strength = self.curve.slope if self.curve else slope, tensile_strength
-        self.factor, self.factors = plain_and_named(stress_per_load, "--stress-per-load")
-
-    def curves(self, names: Sequence[str]) -> "Curves | None":
-        if self.curve is None:
-            if self.factor or self.factors or self.tensile_strength:
-                raise InputError(
-                    "--stress-per-load and --tensile-strength need an S-N curve here; add --sn-knee, "
-                    "--sn-points or --sn-from-strength"
-                )
-            return None
-        if not self.factors:
-            return self.curve.for_load(1.0 if self.factor is None else self.factor)
-        factors = (dict.fromkeys(names, self.factor) if self.factor else {}) | self.factors
-        return {name: self.curve.for_load(factor) for name, factor in factors.items()}
-
-
-uses_material = shared("material", Material)

@@ -1,15 +1,16 @@
 """spectrum."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from rigdrive.cli.material import Material, uses_material
 from rigdrive.cli.options import (
     Force,
     GoalKm,
     Json,
-    Material,
     OptionalRig,
     Report,
     Residue,
@@ -19,7 +20,6 @@ from rigdrive.cli.options import (
     number,
     option,
     reads_files,
-    uses_material,
 )
 from rigdrive.cli.output import check_report, save_report, show
 from rigdrive.errors import InputError
@@ -49,7 +49,6 @@ def spectrum(
     gate: Annotated[
         float, option("Omit cycles under this percentage of the largest amplitude.", metavar="PERCENT")
     ] = 0.0,
-    mean: Annotated[str, option("variable, none, goodman or goodman-absolute.", metavar="RULE")] = "variable",
     quantile: Annotated[float | None, option("Take each file as one run, and build the run of this quantile.")] = None,
     factor: Annotated[float | None, option("Extrapolate by this factor.")] = None,
     cycles: Annotated[float | None, option("Extrapolate to this many cycles.")] = None,
@@ -92,7 +91,7 @@ def spectrum(
     """Extrapolate cycles to a load spectrum, and compile a block program."""
     from rigdrive.formats.files import require_output, write
     from rigdrive.identification.frf_files import read_frf
-    from rigdrive.iteration.block_target import block_history
+    from rigdrive.iteration.block_target import block_history, require_within_load_limit
     from rigdrive.jobs.cycle_files import read_cycles
     from rigdrive.rigs.profile import load_profile
     from rigdrive.spectra.options import SpectrumOptions
@@ -111,7 +110,7 @@ def spectrum(
         model=model,
         parameters=named_numbers(parameter, "--parameter") or None,
         gate=gate / 100,
-        mean=mean,
+        mean=material.mean,
         tensile_strength=material.tensile_strength,
         stress_per_load=1.0 if material.factor is None else material.factor,
         quantile=quantile,
@@ -127,6 +126,7 @@ def spectrum(
         curve=material.curve,
         mean_edges=[number(edge, "--mean-edges") for edge in mean_edges.split(",")] if mean_edges else None,
     )
+    material.warn_of_unused()
     runs = [read_cycles(file, channel, residue=residue, options=reading) for file in files]
     if sections:
         if histories or sequence or report:
@@ -140,17 +140,19 @@ def spectrum(
     else:
         result = make_spectrum(runs, options, name=channel or "load", unit=unit)
         steps = block_sequence(result.levels, order, repeats, seed)
+        result = replace(result, sequence=steps)
         data, tables, lines = (
             result.to_dict() | {"order": order, "repeats": repeats, "sequence": steps},
             result.tables(),
             [result.reason, result.verdict()],
         )
         profile = load_profile(rig) if rig else None
+        model_of_rig = read_frf(frf) if frf else None
+        if profile and not histories:
+            require_within_load_limit(result, steps, profile, rig_channel, model_of_rig)
         for path in histories:
             played = [row for row in steps if block in (None, row["block"])]
-            history = block_history(
-                result, played, profile, channel=rig_channel, frf=read_frf(frf) if frf else None, frequency=frequency
-            )
+            history = block_history(result, played, profile, channel=rig_channel, frf=model_of_rig, frequency=frequency)
             write(history, path, force=force, frame=profile.frame if profile else 1024)
         if sequence:
             write_text(sequence, sequence_table(steps, result.extrapolated.unit).to_csv(), force=force)

@@ -354,8 +354,9 @@ def _warn_of_flaws(edit: Edit) -> None:
         warn(f"the joins were not made for channel(s) {quoted(steep)}, and are steeper there than anything measured")
     if beyond := [name for name, share in edit.outside_band.items() if share > MOST_OUTSIDE]:
         warn(
-            f"the joins add {max(edit.outside_band.values()):.1%} of the RMS of {quoted(beyond)} outside the rig's band, "
-            "which the rig will not play; a longer record, a higher --retain or less --protect leaves more room to take that out"
+            f"the joins add {max(edit.outside_band.values()):.1%} of the RMS of {quoted(beyond)} outside the rig's "
+            "band, which the rig will not play; a longer record, a higher --retain or less --protect leaves more room "
+            "to take that out"
         )
     if edit.history.samples > 1.01 * edit.original.samples:
         warn(

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import InputError, require_between
+from rigdrive.fatigue.damage import DamageRule, Strengths, mean_text, rules_for
 from rigdrive.fatigue.matrix import RainflowMatrix, rainflow_matrix
 from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, Counter, Cycles, require_slope
-from rigdrive.fatigue.sn_curve import Curves, SNCurve, curves_for
+from rigdrive.fatigue.sn_curve import Curves
 from rigdrive.parallel import parallel_map
 from rigdrive.signals.history import Array, TimeHistory
 from rigdrive.signals.stream import Stream
@@ -18,18 +19,20 @@ from rigdrive.tables import CHANNEL, UNIT, Column, Table
 
 @dataclass
 class _Tally:
-    slope: float
-    curve: SNCurve | None
+    rule: DamageRule
     matrix: RainflowMatrix | None
     limits: tuple[float, float]
     sums: dict[str, float] = field(default_factory=lambda: {"cycles": 0.0, "pseudo_damage": 0.0, "max_range": 0.0})
 
     def add(self, cycles: Cycles) -> None:
         self.sums["cycles"] += float(cycles.count.sum())
-        self.sums["pseudo_damage"] += cycles.pseudo_damage(self.slope)
+        self.sums["pseudo_damage"] += replace(self.rule, curve=None).of(cycles)
         self.sums["max_range"] = max(self.sums["max_range"], float(cycles.range.max(initial=0)))
-        if self.curve:
-            self.sums["damage"] = self.sums.get("damage", 0.0) + self.curve.damage(cycles.amplitude, cycles.count)
+        if self.rule.counts_means:
+            uncorrected = self.sums.get("uncorrected_pseudo_damage", 0.0)
+            self.sums["uncorrected_pseudo_damage"] = uncorrected + cycles.pseudo_damage(self.rule.slope)
+        if self.rule.curve:
+            self.sums["damage"] = self.sums.get("damage", 0.0) + self.rule.of(cycles)
         if self.matrix:
             more = rainflow_matrix(cycles, self.matrix.kind, len(self.matrix.counts), self.limits)
             self.matrix = replace(more, counts=self.matrix.counts + more.counts)
@@ -57,17 +60,21 @@ class RainflowSummary:
         }
         columns += [Column(key, title) for key, title in extra.items() if key in self.channels[0]]
         title = f"Rainflow count: residue {self.settings['residue']}, pseudo-damage from amplitudes"
+        title += mean_text(self.settings.get("mean", "none"))
         return [Table(title, columns, self.channels)]
 
 
 def count_records(
     records: Sequence[TimeHistory | Stream], *, slope: float = DEFAULT_SLOPE, residue: str = "half", gate: float = 0.0,
     curves: Curves | None = None, km: float | None = None, matrix: str | None = None, classes: int = 64,
+    mean: str = "none", tensile_strength: Strengths | None = None,
 ) -> RainflowSummary:  # fmt: skip
     """Count each record on its own and add the results, matching channels by name and unit.
 
     `gate` is a share of each channel's range. `matrix` is "range-mean" or "from-to". With S-N `curves`, Miner's
-    damage and the life are added, also per distance if the records cover `km` together.
+    damage and the life are added, also per distance if the records cover `km` together. `mean` and
+    `tensile_strength` correct both kinds of damage as in `equivalent_mileage`; gate and matrices take the cycles as
+    they were counted.
     """
     require_slope(slope)
     require_between("the gate", gate, 0, 1)
@@ -76,11 +83,12 @@ def count_records(
         raise InputError("there is nothing to count; give at least one record")
     first = Stream.of(records[0])
     streams = [Stream.of(record).matched(first.names, first.units) for record in records]
+    rules = rules_for(first.names, first.units, slope, curves, mean, tensile_strength)
     limits = _limits(streams) if gate or matrix else np.zeros((len(first.names), 2))
     nothing = Counter(residue).feed(np.empty(0))
     tallies = [
-        _Tally(slope, curve, rainflow_matrix(nothing, matrix, classes, (low, high)) if matrix else None, (low, high))
-        for curve, (low, high) in zip(curves_for(curves, first.names, first.units), limits, strict=True)
+        _Tally(rule, rainflow_matrix(nothing, matrix, classes, (low, high)) if matrix else None, (low, high))
+        for rule, (low, high) in zip(rules, limits, strict=True)
     ]
     for stream in streams:
         counters = [Counter(residue, gate * (high - low)) for low, high in limits]
@@ -95,7 +103,7 @@ def count_records(
     matrices = {name: tally.matrix for name, tally in zip(first.names, tallies, strict=True) if tally.matrix}
     seconds = sum(stream.duration for stream in streams)
     return RainflowSummary(
-        rows, matrices, {"slope": slope, "residue": residue, "gate": gate, "duration": seconds, "km": km}
+        rows, matrices, {"slope": slope, "residue": residue, "gate": gate, "duration": seconds, "km": km, "mean": mean}
     )
 
 

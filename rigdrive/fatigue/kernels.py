@@ -179,3 +179,23 @@ def survey(
                         by_window[d, window_of[min(place + reach, samples - 1)]] += 0.25 * part
             damage[d] = total
     return True
+
+
+@njit(**_OPTIONS)
+def mark_residues(data: Array, rows: Array, directions: Array, marks: Array) -> None:
+    """Mark the samples that close no cycle in some direction: the ends, and from each end the ever wider turns."""
+    samples = data.shape[1]
+    values = np.empty(samples)
+    marks[0] = marks[samples - 1] = True
+    for direction in directions:
+        _project(data, rows, direction, 0, values)
+        for first, stop, step in ((0, samples, 1), (samples - 1, -1, -1)):
+            low = high = values[first]
+            latest, is_rising = first, True
+            for n in range(first, stop, step):
+                if values[n] > high or values[n] < low:
+                    if is_rising != (values[n] > high):
+                        marks[latest] = True
+                    latest, is_rising = n, values[n] > high
+                    low, high = min(low, values[n]), max(high, values[n])
+            marks[latest] = True

@@ -6,23 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from rigdrive.fatigue.projection import Space, direction_text, ratio, survey
+from rigdrive.fatigue.projection import Space, direction_text, ratio
+from rigdrive.fatigue.sequences import Mix, mix_damage, records_of
 from rigdrive.signals.history import Array
-
-Mix = Sequence[tuple[Array, float]]
-"""Records, each with how often it is repeated."""
 
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.15, 0.5, 0.002
 _TINY = 1e-300
-
-
-def mix_damage(
-    mix: Mix, rows: Array, directions: Array, slopes: Array | float, gradient: bool = False
-) -> tuple[Array, Array]:
-    parts = [(survey(data, rows, directions, slopes, gradient=gradient), repeats) for data, repeats in mix]
-    return np.sum([n * part.damage for part, n in parts], axis=0), np.sum(
-        [n * part.gradient for part, n in parts], axis=0
-    )
 
 
 def spread_out(space: Space, directions: Array, order: Array, count: int, closeness: float = 0.9) -> Array:
@@ -135,7 +124,7 @@ def search_directions(
 ) -> DirectionRatios:
     """The lowest and the highest ratio of damage over all directions of `spaces`. A search, not a proof."""
     found, sampled = list(known), []
-    count = sample_size(sum(data.shape[1] for data, _ in reference), 400)
+    count = sample_size(sum(data.shape[1] for data in records_of(reference)), 400)
     for space in spaces:
         directions = np.vstack([space.channels, space.sample(count, seed)])
         for slope in slopes:

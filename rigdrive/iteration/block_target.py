@@ -6,18 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from rigdrive.errors import InputError, LimitError, concerning, require_between, require_positive, warn
+from rigdrive.errors import InputError, LimitError, concerning, quoted, require_between, require_positive, warn
 from rigdrive.identification.frf import FRF
 from rigdrive.rigs import safety
-from rigdrive.rigs.limits import MOTIONS, load_extremes
-from rigdrive.rigs.profile import Profile
+from rigdrive.rigs.limits import MOTIONS, load_extremes, preloads, rest_levels
+from rigdrive.rigs.profile import Profile, whole_band
 from rigdrive.signals.history import Array, TimeHistory, channel_index, sealed
-from rigdrive.signals.units import conversion_factor
+from rigdrive.signals.units import conversion_factor, is_convertible
+from rigdrive.spectra.options import rule_of
 from rigdrive.spectra.result import Spectrum
 from rigdrive.spectra.sequence import sine_blocks
 from rigdrive.storage import step
+from rigdrive.tables import number_text
 
 _USUAL_RATE, _USUAL_FREQUENCY = 409.6, 5.0
+_SLOWEST = 1e-3
+# A mean is not played if it is off the preload by this share of the program's range.
+_OTHER_MEAN = 0.025
 
 
 def block_history(
@@ -34,11 +39,12 @@ def block_history(
 
     If `channel`, by default the spectrum's, is one of the profile's drives, the result is a drive. If it is a
     response, the result is an iteration target with the other responses at rest, and `frf` gives the velocities.
+    The values are absolute, so each level has its mean. A program that passes a `max_load` raises LimitError.
     """
     load, rate = spectrum.extrapolated, profile.sample_rate if profile else sample_rate or _USUAL_RATE
     name = channel or load.name
     require_positive("the sample rate", rate)
-    low, high = profile.band if profile else (0, rate / 4)
+    low, high = _band_of(name, profile) if profile else (0, rate / 4)
     frequency = float(np.clip(_USUAL_FREQUENCY, low, min(high, rate / 4))) if frequency is None else frequency
     require_between("--frequency", frequency, max(low, 1e-4), min(high, rate / 4))
     if not sequence:
@@ -51,37 +57,116 @@ def block_history(
         return TimeHistory(
             sealed(sine_blocks(sequence, rate, lambda _: frequency)), rate, [name], [load.unit], provenance=provenance
         )
-    is_drive = name in profile.drive_names
-    names, units = (
-        (profile.drive_names, profile.drive_units) if is_drive else (profile.response_names, profile.response_units)
-    )
     with concerning(f"the rig '{profile.name}'"):
-        if name not in names:
-            raise InputError(f"it has no drive or response '{name}'; say which one gets the program with --rig-channel")
-        row = channel_index(names, name)
-        with concerning(f"channel '{name}'"):
-            factor = conversion_factor(load.unit, units[row])
-        allowed = _allowed_frequency(profile, row, is_drive, frf, frequency)
+        is_drive, row, factor = _place_of(name, load.unit, profile)
+        allowed = _allowed_frequency(profile, row, is_drive, frf, frequency, low or _SLOWEST)
         values = factor * sine_blocks(sequence, rate, cache(lambda amplitude: allowed(factor * amplitude)))
-    data = np.repeat(
-        [[c.rest] for c in profile.drive] if is_drive else [[c.preload] for c in profile.response], len(values), axis=1
-    )
+    data = np.repeat(rest_levels(profile) if is_drive else preloads(profile), len(values), axis=1)
     data[row] = values
-    history = TimeHistory(sealed(data), rate, names, units, provenance=provenance)
-    if is_drive:
-        return safety.prepare_drive(history, profile)
-    if passed := safety.beyond_limits(load_extremes(data - data.mean(axis=1, keepdims=True), profile), profile, {}):
-        raise LimitError(
-            f"with its preload, the program passes the max_load of '{passed[0].name}'; lower it with --cap"
+    require_within_load_limit(spectrum, sequence, profile, name, frf, values)
+    if not is_drive:
+        return TimeHistory(sealed(data), rate, profile.response_names, profile.response_units, provenance=provenance)
+    drive = TimeHistory(sealed(data), rate, profile.drive_names, profile.drive_units, provenance=provenance)
+    return safety.prepare_drive(drive, profile)
+
+
+def _band_of(name: str, profile: Profile) -> tuple[float, float]:
+    if name in profile.drive_names:
+        return profile.drive[profile.drive_names.index(name)].band or whole_band(profile)
+    return profile.response_bands.get(name, profile.band)
+
+
+def _place_of(name: str, unit: str, profile: Profile) -> tuple[bool, int, float]:
+    """Whether the channel is a drive, its row, and the factor from `unit` to its own."""
+    is_drive = name in profile.drive_names
+    if not is_drive and name not in profile.response_names:
+        raise InputError(f"it has no drive or response '{name}'; say which one gets the program with --rig-channel")
+    row = channel_index(profile.drive_names if is_drive else profile.response_names, name)
+    with concerning(f"channel '{name}'"):
+        return (
+            is_drive,
+            row,
+            conversion_factor(unit, (profile.drive_units if is_drive else profile.response_units)[row]),
         )
-    return history
+
+
+def require_within_load_limit(
+    spectrum: Spectrum,
+    sequence: Sequence[dict[str, Any]],
+    profile: Profile,
+    channel: str | None,
+    frf: FRF | None,
+    values: Array | None = None,
+) -> None:
+    """Check the program, with its means, against every `max_load`. `values` are its sine blocks, if they are made."""
+    name, unit = channel or spectrum.extrapolated.name, spectrum.extrapolated.unit
+    if values is None and name not in (*profile.drive_names, *profile.response_names):
+        warn(f"the rig '{profile.name}' has no channel '{name}', so no limit is checked; name one with --rig-channel")
+        return
+    with concerning(f"the rig '{profile.name}'"):
+        is_drive, row, factor = _place_of(name, unit, profile)
+    means, amplitudes = (factor * np.array([step[key] for step in sequence]) for key in ("mean", "amplitude"))
+    ends = np.array([(means - amplitudes).min(), (means + amplitudes).max()])
+    changes = np.zeros((len(profile.response), 2))
+    if is_drive:
+        changes = _loads_of_drive(row, ends, values, profile, frf)
+    else:
+        changes[row] = ends - profile.response[row].preload
+    _require_bearable(changes, profile, "with its means")
+    if is_drive or profile.response_bands[name][0] == 0:
+        return
+    # Inside such a band, the rig plays every level about its preload.
+    changes[row] = -amplitudes.max(), amplitudes.max()
+    _require_bearable(changes, profile, "about the preload")
+    response, furthest = profile.response[row], means[np.abs(means - profile.response[row].preload).argmax()]
+    has_means = means.any() or rule_of(spectrum.options).counts_means
+    if has_means and abs(furthest - response.preload) > _OTHER_MEAN * np.ptp(ends):
+        warn(
+            f"the program's mean of {number_text(furthest)} {response.unit} will not be played, as the band of "
+            f"'{name}' starts above 0 Hz and its preload is {response.preload:g}; set band = [0.0, "
+            f"{profile.band[1]:.1f}] in the profile, or give the program to a force-controlled drive with --rig-channel"
+        )
+
+
+def _require_bearable(changes: Array, profile: Profile, how: str) -> None:
+    for peak in safety.beyond_limits(load_extremes(changes, profile), profile, {}):
+        raise LimitError(
+            f"{how}, the program takes '{peak.name}' to {number_text(peak.peak)} {peak.unit}, beyond its max_load of "
+            f"{abs(peak.limit):g}; lower the program with --cap"
+        )
+
+
+def _loads_of_drive(row: int, ends: Array, values: Array | None, profile: Profile, frf: FRF | None) -> Array:
+    """Each response's lowest and highest change from rest, as far as that can be known."""
+    drive, changes = profile.drive[row], np.zeros((len(profile.response), 2))
+    if frf:
+        frf = frf.for_rig(profile)
+        # An FRF from above 0 Hz holds its lowest line for the means.
+        static = frf.matrix[frf.lines_in(frf.settings.get("band"))][0, :, row].real
+        changes = np.sort(np.outer(static, ends - drive.rest))
+    if frf and values is not None:
+        moved = np.zeros((len(profile.drive), len(values)))
+        moved[row] = values - values[0]
+        loads = frf.filter()(moved) + static[:, None] * (values[0] - drive.rest)
+        changes = np.sort(np.column_stack([changes, loads.min(axis=1), loads.max(axis=1)]))[:, [0, -1]]
+    alike = [channel.name for channel in profile.response if is_convertible(drive.unit, channel.unit)]
+    paired = {axis.drive: axis.response for axis in profile.simulator.actuators} if profile.simulator else {}
+    own = alike if len(alike) == 1 else [name for name in alike if name in (drive.name, paired.get(drive.name))]
+    for name in own:
+        # The drive's unit is that of a sensor, so it commands that load.
+        sensor = profile.response_names.index(name)
+        commanded = (ends - drive.rest) * conversion_factor(drive.unit, profile.response_units[sensor])
+        changes[sensor] = min(changes[sensor, 0], commanded[0]), max(changes[sensor, 1], commanded[1])
+    if alike and not own and not frf:
+        warn(f"'{drive.name}' may command any of {quoted(alike)}, so no load limit is checked; add --frf for that")
+    return changes
 
 
 def _allowed_frequency(
-    profile: Profile, row: int, is_drive: bool, frf: FRF | None, wanted: float
+    profile: Profile, row: int, is_drive: bool, frf: FRF | None, wanted: float, lowest: float
 ) -> Callable[[float], float]:
     """A function from an amplitude to the highest frequency up to `wanted` that keeps every actuator's limits."""
-    frequencies = np.geomspace(wanted, 1e-3 if is_drive else profile.band[0], 400)
+    frequencies = np.geomspace(wanted, _SLOWEST if is_drive else lowest, 400)
     strokes: Array = np.zeros((len(frequencies), len(profile.drive)))
     if is_drive:
         strokes[:, row] = 1

@@ -103,8 +103,8 @@ def _require_whole(taken: Aligned, expected: Array, plant: Plant) -> None:
     ends_early = beyond_file > 2.5 or (held.shape[1] > 2 and (held.std(axis=1) > 0.02 * expected.std(axis=1)).any())
     if plant.has_levels and -taken.lag > plant.lead / 3:
         raise InputError(
-            f"it starts {-taken.lag / plant.rate:.3g} s after the drive, and so lacks the level at rest that loads from "
-            "0 Hz count from; play the drive again, and start the recorder first"
+            f"it starts {-taken.lag / plant.rate:.3g} s after the drive, and so lacks the level at rest that loads "
+            "from 0 Hz count from; play the drive again, and start the recorder first"
         )
     if covered.start > span.start + 2 or ends_early:
         side, missing = ("last", span.stop - covered.stop) if ends_early else ("first", covered.start - span.start)

@@ -74,10 +74,9 @@ def _from_matrix(path: PathLike, channel: str | None) -> CycleSample:
         row = channel_index(names, only_channel(names, channel))
         matrix = RainflowMatrix(file.attrs["kind"], *(hdf5.get_array(file, key)[row] for key in _ARRAYS))
         sample = CycleSample.from_matrix(matrix, names[row], hdf5.get_texts(file, "units")[row])
-        error = (
-            pseudo_damage(sample.amplitude, sample.count, summary["slope"]) / summary["channels"][row]["pseudo_damage"]
-            - 1
-        )
+        counted = summary["channels"][row]
+        exact = counted.get("uncorrected_pseudo_damage", counted["pseudo_damage"])
+        error = pseudo_damage(sample.amplitude, sample.count, summary["slope"]) / exact - 1
         if abs(error) > 0.01:
             warn(
                 f"{path}: its classes change the damage by {error:+.1%}; count with more --classes, "

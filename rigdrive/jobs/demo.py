@@ -90,7 +90,7 @@ def prepare_demo(folder: Path, force: bool) -> Path:
     is_ours = job.exists() and job.read_bytes().replace(b"\r", b"") == template.encode()
     if job.exists() and not is_ours and not force:
         raise InputError(
-            f"{job}: this is not the job of this release's demo; run it with `rigdrive run`, name another folder with -o, "
+            f"{job}: this is not the demo's job; run it with `rigdrive run`, name another folder with -o, "
             "or replace it with --force"
         )
     folder.mkdir(parents=True, exist_ok=True)

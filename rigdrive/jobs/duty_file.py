@@ -69,6 +69,7 @@ class ExtraDrive(Settings):
 class DutyFile(Settings):
     format_version: Literal[1] = 1
     goal_km: Positive | None = None
+    alternate_every_km: Positive | None = None
     event: Annotated[tuple[PlayedEvent, ...], Field(min_length=1)]
     drive: tuple[ExtraDrive, ...] = ()
 
@@ -91,6 +92,7 @@ def read_duty(path: PathLike) -> tuple[list[Event], list[AvailableDrive], float 
                     item.repeats,
                     item.drive or "",
                     seconds,
+                    duty.alternate_every_km,
                 )
             )
         drives = [

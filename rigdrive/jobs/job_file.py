@@ -71,6 +71,7 @@ class Job(Settings):
     rig: Name
     output: Name | None = None
     goal_km: Positive | None = None
+    alternate_every_km: Positive | None = None
     slope: Annotated[Positive, Field(ge=1, le=30)] = DEFAULT_SLOPE
     seed: Seed = 0
     groups: tuple[tuple[Name, ...], ...] = ()

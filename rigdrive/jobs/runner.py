@@ -104,7 +104,14 @@ class _Runner:
         with concerning(self.path):
             fields = [self._field(event) for event in self.job.event]
             events = [
-                Event(item.name, record, item.km, share=item.share, repeats=item.repeats)
+                Event(
+                    item.name,
+                    record,
+                    item.km,
+                    share=item.share,
+                    repeats=item.repeats,
+                    alternate_every_km=self.job.alternate_every_km,
+                )
                 for item, record in zip(self.job.event, fields, strict=True)
             ]
             repeats_of(events)
@@ -267,7 +274,8 @@ class _Runner:
 def _duty_text(job: Job) -> str:
     """The job's results as a duty cycle file, for `rigdrive mileage --duty` and `rigdrive schedule`."""
     files = {"field": "field.h5", "target": "target.h5", "response": "response.h5", "drive": "final.drv"}
-    lines = ["format_version = 1", *[f"goal_km = {job.goal_km}"] * bool(job.goal_km)]
+    top = job.model_dump(include={"format_version", "goal_km", "alternate_every_km"}, exclude_none=True)
+    lines = [f"{key} = {value}" for key, value in top.items()]
     for event in job.event:
         keys = event.model_dump(include={"name", "km", "share", "repeats"}, exclude_none=True) | {
             key: f"{event.folder}/{name}" for key, name in files.items()

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rigdrive.errors import InputError, quoted, require_positive, warn
-from rigdrive.fatigue.projection import channel_damage
-from rigdrive.fatigue.search import Mix
+from rigdrive.fatigue.sequences import Mix, Round
 from rigdrive.signals.history import Array, TimeHistory
+from rigdrive.tables import number_text
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,9 @@ class Event:
 
     `response` is what the rig achieved for it, and `target` the edited record that the rig was given. `drive`
     names the drive file in a playlist, and `seconds` is its length if that is not the response's.
+
+    Events follow each other in the order of their list, each with its repeats in a row. An event has its turn once
+    in a duty cycle, or else every `alternate_every_km` of the whole distance, but not more often than it occurs.
     """
 
     name: str
@@ -28,6 +31,7 @@ class Event:
     repeats: float | None = None
     drive: str = ""
     seconds: float | None = None
+    alternate_every_km: float | None = None
 
 
 def repeats_of(events: Sequence[Event]) -> Array:
@@ -35,7 +39,7 @@ def repeats_of(events: Sequence[Event]) -> Array:
     if not events:
         raise InputError("a duty cycle needs at least one event")
     for event in events:
-        for key in ("km", "share", "repeats", "seconds"):
+        for key in ("km", "share", "repeats", "seconds", "alternate_every_km"):
             require_positive(f"event '{event.name}': {key}", getattr(event, key))
     if len({event.name for event in events}) < len(events):
         raise InputError("two events have the same name; give each its own")
@@ -72,9 +76,39 @@ def on_common_channels(events: Sequence[Event]) -> list[Event]:
     ]
 
 
-def mix_of(histories: Sequence[TimeHistory | None], repeats: Array) -> Mix:
-    return [(history.data, float(count)) for history, count in zip(histories, repeats, strict=True) if history]
+@dataclass(frozen=True)
+class DutyCycle:
+    """In its `km`, each event occurs `repeats` times, and has that many `turns` in which it follows another event."""
 
+    names: tuple[str, ...]
+    km: float
+    repeats: Array
+    turns: Array
 
-def summed_channel_damage(mix: Mix, slope: float) -> Array:
-    return np.sum([count * channel_damage(data, slope) for data, count in mix], axis=0)
+    @classmethod
+    def of(cls, events: Sequence[Event]) -> "DutyCycle":
+        repeats = repeats_of(events)
+        km = float(repeats @ [event.km for event in events])
+        turns = np.minimum(repeats, [km / (event.alternate_every_km or km) for event in events])
+        return cls(tuple(event.name for event in events), km, repeats, turns)
+
+    def mix(self, histories: Sequence[TimeHistory], times: float = 1.0) -> Mix:
+        """One history for each event, as `times` duty cycles. A rare event joins only some of the rounds."""
+        records = [history.data for history in histories]
+        mix: list[tuple[Array | Round, float]] = list(zip(records, (times * self.repeats).tolist(), strict=True))
+        levels = np.unique(self.turns)
+        for turns, rounds in zip(levels, np.diff(levels, prepend=0), strict=True):
+            if len(order := np.flatnonzero(self.turns >= turns)) > 1:
+                mix.append((Round(records, order), times * rounds))
+        return mix
+
+    def assumption(self) -> str:
+        """How the events follow each other, in words."""
+        if len(self.names) < 2:
+            return ""
+        usual = np.sort(self.turns)[-2]
+        distance = number_text(self.km / usual)
+        text = f"It is assumed that the events take turns in the listed order, once every {distance} km"
+        if rarer := [name for name, turns in zip(self.names, self.turns, strict=True) if turns < usual]:
+            text += f", and {quoted(rarer)} more rarely"
+        return f"{text}; `alternate_every_km` in the duty cycle file changes that."

@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import InputError, concerning, quoted, require_between, require_positive, warn
+from rigdrive.fatigue.damage import Strengths, mean_text, rules_for
 from rigdrive.fatigue.projection import ratio, spaces_of
-from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, count_cycles, require_slope
-from rigdrive.fatigue.search import DirectionRatios, Mix, search_directions
-from rigdrive.fatigue.sn_curve import Curves, SNCurve, curves_for
-from rigdrive.planning.duty import Event, mix_of, on_common_channels, repeats_of, summed_channel_damage
-from rigdrive.planning.responses import cleaned_response, loop_notes
+from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, require_slope
+from rigdrive.fatigue.search import DirectionRatios, search_directions
+from rigdrive.fatigue.sequences import Mix, by_channel, mix_channel_damage, records_of, rounds_of
+from rigdrive.fatigue.sn_curve import Curves
+from rigdrive.planning.duty import DutyCycle, Event, on_common_channels
+from rigdrive.planning.responses import cleaned_response, loop_notes, mean_notes
 from rigdrive.signals.history import Array, Provenance, TimeHistory, channel_index, joint_provenance
-from rigdrive.tables import CHANNEL, Column, Table, number_text, percent, records
+from rigdrive.tables import CHANNEL, UNIT, Column, Table, number_text, percent, records
 
 SLOPES = (3, 5, 8)
+_SIDES = ("field", "rig")
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,8 @@ class Mileage:
     """One loop plays each event's drive as often as the event occurs in a duty cycle of `field_km`.
 
     `channels` and `events` have the rows of the JSON output. The channel with the fewest km per loop governs.
-    `notes` name spikes, hum and repeated loops in the responses.
+    `notes` name spikes, hum, repeated loops and other means in the responses. `assumption` says how the events follow
+    each other, in the field and on the rig alike.
     """
 
     channels: list[dict[str, Any]]
@@ -38,6 +42,7 @@ class Mileage:
     provenance: Provenance
     records: dict[str, list[tuple[TimeHistory, float]]]
     notes: tuple[str, ...] = ()
+    assumption: str = ""
 
     @property
     def _damaged(self) -> list[dict[str, Any]]:
@@ -77,7 +82,8 @@ class Mileage:
         return {"km": km, **rows[0], "bases": rows}
 
     def verdict(self) -> str:
-        return " ".join([self._result_text(), *(f"Caution: {note}." for note in self.notes)])
+        sentences = [self._result_text(), self.assumption, *(f"Caution: {note}." for note in self.notes)]
+        return " ".join(filter(None, sentences))
 
     def _result_text(self) -> str:
         least, most, goal = self._damaged[0], self._damaged[-1], self.goal()
@@ -120,10 +126,21 @@ class Mileage:
             "without_field_damage": [row["name"] for row in self.channels if row["km_per_loop"] is None],
             "goal": self.goal(),
             "notes": list(self.notes),
+            "assumption": self.assumption,
         }
+
+    def _levels_table(self) -> Table:
+        columns = [
+            Column(f"{side}_{key}", f"{side.capitalize()} {key}") for key in ("mean", "min", "max") for side in _SIDES
+        ]
+        if len(self.events) > 1:
+            columns.append(percent("field_between_events", "Field damage between events", "z.1f"))
+            columns.append(percent("rig_between_events", "Rig damage between drives", "z.1f"))
+        return Table("Absolute loads", [CHANNEL, UNIT, *columns], self.channels)
 
     def tables(self) -> list[Table]:
         basis = "S-N curve" if self.settings["curves"] else f"slope {self.settings['slope']:g}"
+        basis += mean_text(self.settings["mean"])
         split = [percent("editing_ratio", "From editing"), percent("replication_ratio", "From replication")] * any(
             row["editing_ratio"] for row in self.channels
         )
@@ -139,7 +156,7 @@ class Mileage:
             f"A loop of {self.loop_seconds:.1f} s against {number_text(self.field_km)} km: {basis}, "
             f"residue repeat; weighted mean {number_text(self.weighted_km_per_loop)} km"
         )
-        tables = [Table(title, columns, self.channels)]
+        tables = [Table(title, columns, self.channels), self._levels_table()]
         if self.directions:
             columns = [
                 Column("name", "Direction"),
@@ -148,7 +165,7 @@ class Mileage:
             ]
             tables.append(
                 Table(
-                    f"RP directions at slope {self.settings['slope']:.4g}, from a search",
+                    f"RP directions at slope {self.settings['slope']:.4g}, by amplitudes alone, from a search",
                     [*columns, Column("direction", "Coefficients on the RMS-scaled channels")],
                     self._direction_rows(),
                 )
@@ -159,6 +176,7 @@ class Mileage:
                 Column("km", "Length", "km"),
                 percent("share", "Share of distance"),
                 Column("repeats", "Plays per loop"),
+                Column("in_a_row", "In a row"),
             ]
             tables.append(
                 Table(
@@ -184,26 +202,30 @@ class Mileage:
         return tables
 
 
-def _damage(mix: Mix, slope: float, curves: Sequence[SNCurve | None]) -> Array:
-    def miner(row: int, curve: SNCurve) -> float:
-        counted = ((count_cycles(data[row], residue="repeat"), repeats) for data, repeats in mix)
-        return sum(repeats * curve.damage(cycles.amplitude, cycles.count) for cycles, repeats in counted)
-
-    return (
-        np.array([miner(row, curve) for row, curve in enumerate(curves) if curve])
-        if any(curves)
-        else summed_channel_damage(mix, slope)
-    )
+def _levels(side: str, histories: Sequence[TimeHistory], repeats: Array) -> dict[str, Array]:
+    seconds = repeats * [history.duration for history in histories]
+    return {
+        f"{side}_mean": np.average([history.data.mean(axis=1) for history in histories], axis=0, weights=seconds),
+        f"{side}_min": np.min([history.data.min(axis=1) for history in histories], axis=0),
+        f"{side}_max": np.max([history.data.max(axis=1) for history in histories], axis=0),
+    }
 
 
-def _with_clean_responses(events: Sequence[Event]) -> tuple[list[Event], list[str]]:
-    checked, notes = [], []
+def _counted(histories: Sequence[TimeHistory], duty: DutyCycle, mix: Mix) -> list[tuple[TimeHistory, float]]:
+    """Records with their repeats, and after them those that stand for the cycles between."""
+    between = [(replace(histories[0], data=data), count) for data, count in by_channel(rounds_of(mix))]
+    return [*zip(histories, duty.repeats.tolist(), strict=True), *between]
+
+
+def _clean_responses(events: Sequence[Event], counts_means: bool) -> tuple[list[TimeHistory], list[str]]:
+    responses, notes = [], []
     for event in events:
         assert event.response is not None
         response, found = cleaned_response(event.response, event.name, event.target or event.field)
         notes += found + loop_notes(response, event.name, event.field, event.target)
-        checked.append(replace(event, response=response))
-    return checked, notes
+        notes += mean_notes(response, event.name, event.field, counts_means)
+        responses.append(response)
+    return responses, notes
 
 
 def equivalent_mileage(
@@ -215,36 +237,54 @@ def equivalent_mileage(
     goal_km: float | None = None,
     groups: Sequence[Sequence[str]] = (),
     seed: int = 0,
+    mean: str = "none",
+    tensile_strength: Strengths | None = None,
 ) -> Mileage:
     """Field distance times rig damage over field damage, for each channel and for the extreme RP directions.
 
-    S-N `curves` replace the slope for the channels. A channel of weight 0 is listed, but neither governs nor counts.
+    Parameters
+    ----------
+    events : sequence of Event
+        The duty cycle, with the rig's absolute response for each event. Cycles between the events count.
+    slope : float
+        Of the pseudo-damage.
+    curves : SNCurve or mapping of str to SNCurve, optional
+        In the channels' units. They replace the slope for the channels.
+    weights : mapping of str to float, optional
+        For the weighted mean. A channel of weight 0 is listed, but neither governs nor counts.
+    goal_km : float, optional
+    groups : sequence of sequence of str
+        Channels that combine into directions; by default all do.
+    seed : int
+        Of the search for directions.
+    mean : {"none", "goodman", "goodman-absolute"}
+        The mean-stress rule of the channels. Directions count by their amplitudes alone.
+    tensile_strength : float or mapping of str to float, optional
+        For Goodman's rule, in the channels' units: the strength divided by the stress per unit of load.
+
+    Returns
+    -------
+    Mileage
     """
     require_slope(slope)
     require_positive("--goal-km", goal_km)
     require_between("the seed", seed, 0)
-    repeats, events = repeats_of(events), on_common_channels(events)
+    duty, events = DutyCycle.of(events), on_common_channels(events)
     if missing := [event.name for event in events if event.response is None]:
         raise InputError(f"the event(s) {quoted(missing)} have no response; add what the rig achieved for each")
-    events, notes = _with_clean_responses(events)
     names, importance = events[0].field.names, np.ones(len(events[0].field.names))
     with concerning("--weight"):
         for name, weight in (weights or {}).items():
             require_between(f"the weight of '{name}'", weight, 0)
             importance[channel_index(names, name)] = weight
-    models = curves_for(curves, names, events[0].field.units)
-    field, rig = (
-        mix_of([event.field for event in events], repeats),
-        mix_of([event.response for event in events], repeats),
-    )
-    in_field, on_rig, km = (
-        _damage(field, slope, models),
-        _damage(rig, slope, models),
-        float(repeats @ [event.km for event in events]),
-    )
+    rules = rules_for(names, events[0].field.units, slope, curves, mean, tensile_strength)
+    fields, repeats, km = [event.field for event in events], duty.repeats, duty.km
+    responses, notes = _clean_responses(events, rules[0].counts_means)
+    field, rig = duty.mix(fields), duty.mix(responses)
+    in_field, on_rig = mix_channel_damage(field, rules), mix_channel_damage(rig, rules)
     edited = np.full(len(names), np.nan)
     if any(event.target for event in events):
-        edited = _damage(mix_of([event.target or event.field for event in events], repeats), slope, models)
+        edited = mix_channel_damage(duty.mix([event.target or event.field for event in events]), rules)
     if not (counts := (in_field > 0) & (importance > 0)).any():
         raise InputError(
             f"{events[0].field.source or 'the field record'}: no channel that counts has any damage in the field; "
@@ -253,10 +293,12 @@ def equivalent_mileage(
     if not (in_field > 0).all():
         warn(f"channel(s) {quoted(np.array(names)[in_field == 0])} have no damage in the field, and so no mileage")
     ratios = ratio(on_rig, in_field)
-    by_slope = {
-        f"km_per_loop_slope_{k}": km * ratio(summed_channel_damage(rig, k), summed_channel_damage(field, k))
-        for k in SLOPES
-    }
+    by_slope = {}
+    for other in SLOPES:
+        alike = [replace(rule, slope=other, curve=None) for rule in rules]
+        by_slope[f"km_per_loop_slope_{other}"] = km * ratio(
+            mix_channel_damage(rig, alike), mix_channel_damage(field, alike)
+        )
     channels = records(
         name=names,
         unit=events[0].field.units,
@@ -268,13 +310,15 @@ def equivalent_mileage(
         over_test=ratio(ratios, ratios[counts].min()),
         field_damage=in_field,
         rig_damage=on_rig,
+        field_between_events=ratio(mix_channel_damage(rounds_of(field), rules), in_field),
+        rig_between_events=ratio(mix_channel_damage(rounds_of(rig), rules), on_rig),
+        **_levels("field", fields, repeats),
+        **_levels("rig", responses, repeats),
         **by_slope,
     )
     counting = [name for name, used in zip(names, counts, strict=True) if used]
     spaces = [
-        space
-        for space in spaces_of([data for data, _ in field], names, groups or [counting])
-        if set(space.names) & set(counting)
+        space for space in spaces_of(records_of(field), names, groups or [counting]) if set(space.names) & set(counting)
     ]
     directions = (
         search_directions(rig, field, spaces, [slope], seed)
@@ -286,6 +330,7 @@ def equivalent_mileage(
         name=[event.name for event in events],
         km=[event.km for event in events],
         repeats=repeats,
+        in_a_row=repeats / duty.turns,
         share=repeats * [event.km for event in events] / km,
         field_seconds=[event.field.duration for event in events],
         seconds=seconds,
@@ -293,15 +338,14 @@ def equivalent_mileage(
     settings = {
         "slope": slope,
         "goal_km": goal_km,
-        "curves": {name: curve.to_dict() for name, curve in zip(names, models, strict=True) if curve},
+        "curves": {rule.name: rule.curve.to_dict() for rule in rules if rule.curve},
+        "mean": mean,
+        "tensile_strength": {rule.name: rule.strength for rule in rules if rule.strength},
     }
     inputs = joint_provenance(
         *(history.provenance for event in events for history in (event.field, event.target, event.response) if history)
     )
-    played = {
-        name: [(getattr(event, key), n) for event, n in zip(events, repeats, strict=True)]
-        for name, key in (("Field", "field"), ("Rig", "response"))
-    }
+    played = {"Field": _counted(fields, duty, field), "Rig": _counted(responses, duty, rig)}
     return Mileage(
         channels,
         rows,
@@ -313,4 +357,5 @@ def equivalent_mileage(
         inputs,
         played,
         tuple(notes),
+        duty.assumption(),
     )

@@ -5,15 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from rigdrive.errors import warn
+from rigdrive.fatigue.rainflow import count_cycles
 from rigdrive.signals.disturbances import without_hum, without_spikes
 from rigdrive.signals.fft import fast_length, irfft, rfft
 from rigdrive.signals.history import Array, TimeHistory
+from rigdrive.signals.units import is_convertible
+from rigdrive.tables import number_text
 
 _ALIKE = 0.9
 _SHORTEST_LOOP_SECONDS, _FEWEST_CROSSINGS = 2.0, 8
 # A repeat must hold this share of the record's energy.
 _LEAST_REPEATED = 0.2
 _MORE_THAN_ONE_LOOP, _TWICE = 1.4, 1.9
+# Means differ from this share of the field record's range on.
+_OTHER_MEAN = 0.05
 
 
 def cleaned_response(response: TimeHistory, name: str, wanted: TimeHistory | None) -> tuple[TimeHistory, list[str]]:
@@ -50,6 +55,34 @@ def loop_notes(response: TimeHistory, name: str, field: TimeHistory, target: Tim
         "cut it to one loop with `rigdrive convert --start --end`"
     )
     return _warned(response, name, [note])
+
+
+def mean_notes(response: TimeHistory, name: str, field: TimeHistory, counts_means: bool) -> list[str]:
+    """Warn of load channels whose mean is not the field's.
+
+    Editing and the rests around a play move the plain mean too, so the level of the cycles must differ as well.
+    """
+    listed = []
+    for channel, unit, came, wanted in zip(field.names, field.units, response.data, field.data, strict=True):
+        least = _OTHER_MEAN * np.ptp(wanted)
+        if not least or abs(came.mean() - wanted.mean()) <= least or is_convertible(unit, "m/s^2"):
+            continue
+        if abs(_level_of_cycles(came) - _level_of_cycles(wanted)) > least:
+            value = f"{number_text(came.mean())} {unit}".strip()
+            listed.append(f"'{channel}' is {value} where the field's is {number_text(wanted.mean())}")
+    if not listed:
+        return []
+    effect = "the damage counts that" if counts_means else "the damage ratios ignore that unless you add --mean goodman"
+    remedy = "If the recorder was zeroed at rest, add the preload with `rigdrive condition --calibrate`"
+    return _warned(response, name, [f"the mean of {', and of '.join(listed)}; {effect}. {remedy}"])
+
+
+def _level_of_cycles(values: Array) -> float:
+    """The median of the cycles' means, by their power."""
+    cycles = count_cycles(values, residue="repeat")
+    if not len(cycles):
+        return float(values[0])
+    return float(np.quantile(cycles.mean, 0.5, weights=cycles.range**2, method="inverted_cdf"))
 
 
 def _warned(response: TimeHistory, name: str, notes: list[str]) -> list[str]:

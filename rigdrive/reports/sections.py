@@ -223,6 +223,9 @@ def _spectrum(spectrum: Spectrum) -> Section:
     faults = spectrum.fits[0].faults if spectrum.fits else []
     verdict = spectrum.verdict() + f" The fit is poor: {', '.join(faults)}." * bool(faults)
     passed = not faults and abs(check["damage_error"]) <= 0.01
+    if check["between_levels_cycles"]:
+        added = check["between_levels_damage"] / (check["program_damage"] or float("inf"))
+        keys.append(("Added by steps between levels", f"{added:+z.2%}"))
     return Section(
         "Load spectrum",
         verdict,

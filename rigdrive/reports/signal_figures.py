@@ -93,13 +93,14 @@ def psd_figure(histories: Named, rows: Sequence[int], band: Band | None = None) 
 
 
 def draw_exceedance(axis: Any, amplitude: Array, count: Array, **style: Any) -> None:
-    order = np.argsort(-amplitude)
-    reached = np.cumsum(count[order])
+    # Cycles between events take some of an event's own away, so like amplitudes are netted first.
+    falling, kind = np.unique(-amplitude, return_inverse=True)
+    reached = np.maximum.accumulate(np.cumsum(np.bincount(kind, count)))
     if len(reached):
         shown = np.unique(
             np.searchsorted(reached, np.geomspace(max(reached[0], 1e-3), reached[-1], 300)).clip(0, len(reached) - 1)
         )
-        axis.plot(reached[shown], amplitude[order][shown], **style)
+        axis.plot(reached[shown], -falling[shown], **style)
 
 
 def exceedance_figure(mixes: Sequence[tuple[str, Sequence[tuple[TimeHistory, float]]]], rows: Sequence[int]) -> Figure:

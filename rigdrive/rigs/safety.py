@@ -325,7 +325,7 @@ def require_plausible_levels(targets: Mapping[str, Array], profile: Profile, idl
         if abs(mean) < IDLE_TOLERANCE * abs(preload) and np.abs(target).max() < UNLIKE_PRELOAD * abs(preload):
             text = (
                 f"{start}, but the target's mean is {number_text(mean)}, as if it had been removed, so the drive would "
-                "take the preload off; give the absolute loads, or add it with `rigdrive condition --calibrate NAME=1:OFFSET`"
+                "take the preload off; give the absolute loads, or add it with `rigdrive condition --calibrate`"
             )
         elif is_off and abs(mean - reading) < UNLIKE_PRELOAD * abs(mean - preload):
             text = (

@@ -55,16 +55,9 @@ class Levels:
 
     @classmethod
     def of(cls, amplitude: Array, mean: Array, cycles: Array) -> "Levels":
-        """Without empty levels, and with each mean moved as far as needed for its cycle to lie inside the next larger.
-
-        Only then do the steps between levels make no cycles of their own.
-        """
+        """Without the empty levels."""
         order = np.flatnonzero(cycles > 0)[np.argsort(amplitude[cycles > 0], kind="stable")]
-        amplitude, mean = amplitude[order], mean[order].astype(float)
-        for n in reversed(range(len(order) - 1)):
-            room = amplitude[n + 1] - amplitude[n]
-            mean[n] = np.clip(mean[n], mean[n + 1] - room, mean[n + 1] + room)
-        return cls(amplitude, mean, cycles[order].astype(np.int64))
+        return cls(amplitude[order], mean[order].astype(float), cycles[order].astype(np.int64))
 
 
 def _whole(counts: Array) -> Array:

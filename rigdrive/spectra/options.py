@@ -1,19 +1,20 @@
 """What a user can ask of a load spectrum."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rigdrive.errors import InputError, require_between, require_choice, require_positive
-from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, pseudo_damage, require_slope
+from rigdrive.fatigue.damage import DamageRule
+from rigdrive.fatigue.rainflow import DEFAULT_SLOPE
 from rigdrive.fatigue.sn_curve import SNCurve
 from rigdrive.spectra.classes import LABELS, class_count
 from rigdrive.spectra.fitting import FITTED_MODELS
 
 MODELS = ("measured", "auto", *FITTED_MODELS)
-MEAN_RULES = ("variable", "none", "goodman", "goodman-absolute")
 MOST_CYCLES = 1e13
 
 
@@ -45,7 +46,6 @@ class SpectrumOptions:
 
     def __post_init__(self) -> None:
         require_choice("the model", self.model, MODELS)
-        require_choice("the mean rule", self.mean, MEAN_RULES)
         require_choice("the label", self.label, LABELS)
         require_between("--gate, in per cent,", 100 * self.gate, 0, 99)
         require_between("--quantile", self.quantile, 0.01, 0.9999)
@@ -56,20 +56,27 @@ class SpectrumOptions:
         class_count(self.classes, 1)
         if self.curve:
             object.__setattr__(self, "slope", self.curve.slope)
-        require_slope(self.slope)
+        rule_of(self)
         if sum(value is not None for value in (self.factor, self.cycles, self.goal_km)) > 1:
             raise InputError("--factor, --cycles and --goal-km each set the program's length; give only one")
         if self.goal_km and not self.km:
             raise InputError("--goal-km needs the measured distance; add --km")
-        if self.mean.startswith("goodman") and self.tensile_strength is None:
-            raise InputError("Goodman's rule needs --tensile-strength, and for a load also --stress-per-load")
         if self.probability and self.model == "measured":
             raise InputError("--probability needs a fitted --model, as measured cycles end at the largest one")
         if self.mean_edges is not None and not (len(self.mean_edges) > 1 and (np.diff(self.mean_edges) > 0).all()):
             raise InputError("--mean-edges takes two or more rising numbers")
 
+    @cached_property
+    def _at_zero_mean(self) -> DamageRule:
+        return replace(rule_of(self), mean="none")
+
     def damage(self, amplitude: ArrayLike, count: ArrayLike) -> float:
-        """Miner's sum with a curve, and pseudo-damage without."""
-        if self.curve:
-            return self.curve.damage(np.multiply(amplitude, self.stress_per_load), count)
-        return pseudo_damage(amplitude, count, self.slope)
+        """Miner's sum with a curve, and pseudo-damage without, of amplitudes that the mean rule has corrected."""
+        return self._at_zero_mean.damage(amplitude, 0.0, count)
+
+
+def rule_of(options: SpectrumOptions, name: str = "load") -> DamageRule:
+    """The options' damage function, in the channel's unit."""
+    factor, strength = options.stress_per_load, options.tensile_strength
+    curve = options.curve and options.curve.for_load(factor)
+    return DamageRule(options.slope, curve, options.mean, strength and strength / factor, name)

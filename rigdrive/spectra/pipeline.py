@@ -8,15 +8,16 @@ import numpy as np
 
 from rigdrive.errors import InputError, concerning, warn
 from rigdrive.fatigue.counting import life
+from rigdrive.fatigue.damage import UNUSED_STRENGTH
 from rigdrive.fatigue.matrix import class_of
 from rigdrive.fatigue.projection import ratio
 from rigdrive.signals.history import Array
 from rigdrive.spectra.classes import SCHEMES, JointTable, Levels, class_edges, levels_of
 from rigdrive.spectra.distributions import Distribution, from_parameters
 from rigdrive.spectra.goodness import SMALL_SAMPLE, Fit, independence, is_small, judged, ranked
-from rigdrive.spectra.options import MOST_CYCLES, SpectrumOptions
+from rigdrive.spectra.options import MOST_CYCLES, SpectrumOptions, rule_of
 from rigdrive.spectra.result import Spectrum
-from rigdrive.spectra.sample import CycleSample, goodman, in_one_unit, pooled, quantile_run
+from rigdrive.spectra.sample import CycleSample, in_one_unit, pooled, quantile_run
 from rigdrive.tables import Column, Table
 
 _DAMAGE_TOLERANCE = 0.01
@@ -30,6 +31,8 @@ def make_spectrum(
     options = options or SpectrumOptions()
     if bool(runs) == bool(options.parameters):
         raise InputError("give either files with cycles, or a --model with its --parameter values")
+    if options.tensile_strength and rule_of(options).is_plain:
+        warn(UNUSED_STRENGTH)
     if not runs:
         return _from_parameters(options, name, unit)
     runs = in_one_unit(runs)
@@ -76,10 +79,9 @@ def make_spectrum(
 
 def _prepared(counted: CycleSample, options: SpectrumOptions) -> tuple[CycleSample, float, dict[str, float]]:
     """Gate and mean rule. The gate acts on the corrected amplitudes, so that the fits know exactly where it cuts."""
-    if options.mean.startswith("goodman"):
-        counted = goodman(
-            counted, options.tensile_strength or 0, options.stress_per_load, options.mean == "goodman-absolute"
-        )
+    if (rule := rule_of(options, counted.name)).counts_means:
+        corrected = rule.amplitudes(counted.amplitude, counted.mean)
+        counted = replace(counted, amplitude=corrected, mean=np.zeros_like(counted.mean))
     gate = options.gate * float(counted.amplitude.max())
     kept, dropped = counted.where(counted.amplitude >= gate), counted.where(counted.amplitude < gate)
     damage, whole = options.damage(dropped.amplitude, dropped.count), options.damage(counted.amplitude, counted.count)
@@ -170,7 +172,7 @@ def _from_parameters(options: SpectrumOptions, name: str, unit: str) -> Spectrum
     if options.cycles is None:
         raise InputError("parameters alone say nothing of the length; add --cycles")
     distribution = from_parameters(options.model, options.parameters or {})
-    if options.gate or options.quantile or options.mean.startswith("goodman"):
+    if options.gate or options.quantile or rule_of(options).counts_means:
         raise InputError("--gate, --quantile and Goodman's rule act on counted cycles; leave them out with --parameter")
     extrapolated = _modelled(
         distribution, options.cycles, CycleSample.of(1.0, name=name, unit=unit), options, holds_sample=False

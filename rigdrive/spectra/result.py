@@ -1,6 +1,7 @@
 """A finished load spectrum with its block program."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 from rigdrive.fatigue.counting import life
@@ -8,12 +9,14 @@ from rigdrive.fatigue.projection import ratio
 from rigdrive.fatigue.rainflow import pseudo_damage
 from rigdrive.spectra.classes import JointTable, Levels
 from rigdrive.spectra.goodness import Fit
-from rigdrive.spectra.options import SpectrumOptions
+from rigdrive.spectra.options import SpectrumOptions, rule_of
 from rigdrive.spectra.sample import CycleSample
+from rigdrive.spectra.sequence import Steps, block_sequence
 from rigdrive.tables import Column, Table, percent, records
 from rigdrive.version import __version__
 
 FORMAT, VERSION = "rigdrive spectrum", 1
+_MOST_STEPS_SHOWN = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +24,8 @@ class Spectrum:
     """`counted` are the cycles as they came, and `sample` those after gate and mean rule; both are None for parameters
     alone.
 
-    `extrapolated` is the spectrum of `factor` times the sample, and `levels` the program made from it.
+    `extrapolated` is the spectrum of `factor` times the sample, and `levels` the program made from it. Cycles
+    between the levels are counted for the `sequence`, which is by default that of `block_sequence`.
     """
 
     options: SpectrumOptions
@@ -37,6 +41,14 @@ class Spectrum:
     levels: Levels
     table: JointTable
     schemes: list[dict[str, Any]]
+    sequence: list[dict[str, Any]] | None = None
+
+    @cached_property
+    def _steps(self) -> Steps:
+        return Steps.of(self.sequence or block_sequence(self.levels))
+
+    def _step_rows(self) -> list[dict[str, Any]]:
+        return records(amplitude=self._steps.amplitude, mean=self._steps.mean, cycles=self._steps.count)
 
     @property
     def model(self) -> str:
@@ -49,7 +61,7 @@ class Spectrum:
             damage(self.levels.amplitude, self.levels.cycles),
             damage(self.extrapolated.amplitude, self.extrapolated.count),
         )
-        measured = None
+        between, measured = damage(self._steps.amplitude, self._steps.count), None
         if self.sample and self.factor:
             measured = self.factor * (damage(self.sample.amplitude, self.sample.count) + self.omitted["damage"])
         result: dict[str, Any] = {
@@ -58,6 +70,10 @@ class Spectrum:
             "measurement_damage": measured,
             "damage_error": float(ratio(program, source)) - 1 if source else 0.0,
             "life_ratio": float(ratio(measured, program)) if measured else None,
+            "between_levels_cycles": int(self._steps.count[self._steps.count > 0].sum()),
+            "between_levels_damage": between,
+            "played_damage": program + between,
+            "played_life_ratio": float(ratio(measured, program + between)) if measured else None,
         }
         if self.options.curve:
             result |= {"program_life": life(program, self.km), "measurement_life": life(measured, self.km)}
@@ -71,7 +87,16 @@ class Spectrum:
             f"up to an amplitude of {extreme} ({self.model})."
         )
         text += f" The program's damage differs from its spectrum's by {check['damage_error']:+z.2%}."
-        return text + (f" Its life is {check['life_ratio']:.1%} of the measurement's." if check["life_ratio"] else "")
+        if check["between_levels_cycles"]:
+            text += (
+                f" Its levels have other means, so the steps between them make {check['between_levels_cycles']:,} "
+                f"cycle(s), which add {ratio(check['between_levels_damage'], check['program_damage']):z.2%} to that."
+            )
+        if check["played_life_ratio"]:
+            by_amplitudes = self.levels.mean.any() and not rule_of(self.options).counts_means
+            basis = ", by the amplitudes alone" if by_amplitudes else ""
+            text += f" Its life is {check['played_life_ratio']:.1%} of the measurement's{basis}."
+        return text
 
     def level_rows(self) -> list[dict[str, Any]]:
         levels = self.levels
@@ -96,6 +121,7 @@ class Spectrum:
             "slope": self.options.slope,
             "residue": spectrum.residue,
             "levels": self.level_rows(),
+            "between_levels": self._step_rows(),
             "cycles": int(self.levels.cycles.sum()),
             "extreme_amplitude": self.levels.amplitude[-1],
             "factor": self.factor,
@@ -132,6 +158,10 @@ class Spectrum:
             {"name": name, "damage": check[f"{name}_damage"], **(check.get(f"{name}_life") or {})}
             for name in ("program", "spectrum", "measurement")
         ]
+        if check["between_levels_cycles"]:
+            tables.append(self._steps_table())
+            played = life(check["played_damage"], self.km) if self.options.curve else {}
+            rows.insert(1, {"name": "program with its steps", "damage": check["played_damage"], **played})
         columns = [
             Column("name", "Of the"),
             Column("damage", "Miner damage" if self.options.curve else "Pseudo-damage", style=".4e"),
@@ -205,6 +235,14 @@ class Spectrum:
             )
         )
         return [*tables, self._joint_table()] if len(self.table.counts) > 1 else tables
+
+    def _steps_table(self) -> Table:
+        unit, rows = self.extrapolated.unit, self._step_rows()
+        title = "Cycles between levels; a negative count is used up by them"
+        if len(rows) > _MOST_STEPS_SHOWN:
+            title += f" (the largest {_MOST_STEPS_SHOWN} of {len(rows)})"
+        columns = [Column("amplitude", "Amplitude", unit, ".5g"), Column("mean", "Mean", unit, ".5g")]
+        return Table(title, [*columns, Column("cycles", "Cycles")], rows[:_MOST_STEPS_SHOWN])
 
     def _joint_table(self) -> Table:
         unit, table = self.extrapolated.unit, self.table

@@ -126,16 +126,3 @@ def quantile_run(runs: Sequence[CycleSample], quantile: float) -> CycleSample:
     return replace(
         everything, count=everything.count * (wanted / np.maximum(counts.sum(axis=0), 1e-300))[np.concatenate(cells)]
     )
-
-
-def goodman(sample: CycleSample, tensile_strength: float, stress_per_load: float, absolute: bool) -> CycleSample:
-    """Amplitudes that do the same damage at zero mean: S_a / (1 - S_m / S_u)."""
-    stress = stress_per_load * (np.abs(sample.mean) if absolute else sample.mean)
-    if stress.max() >= tensile_strength:
-        raise InputError(
-            f"channel '{sample.name}' has a mean stress of {stress.max():.5g}, at or above the tensile strength of "
-            f"{tensile_strength:g}; check --tensile-strength and --stress-per-load"
-        )
-    return replace(
-        sample, amplitude=sample.amplitude / (1 - stress / tensile_strength), mean=np.zeros_like(sample.mean)
-    )

@@ -1,11 +1,13 @@
 """The order in which a block program is played, and its time history."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from rigdrive.errors import InputError, require_between, require_choice
+from rigdrive.fatigue.rainflow import count_cycles
 from rigdrive.signals.history import Array
 from rigdrive.spectra.classes import Levels
 from rigdrive.tables import Column, Table
@@ -62,11 +64,40 @@ def sequence_table(rows: list[dict[str, Any]], unit: str) -> Table:
     return Table("Sequence", [*columns, Column("cycles", "Cycles")], rows)
 
 
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """How a recount of a sequence differs from its table: by `count` cycles of each `amplitude` and `mean`.
+
+    A step to a level with another mean makes a new cycle, and uses up one of the table's; that count is negative.
+    """
+
+    amplitude: Array
+    mean: Array
+    count: Array
+
+    @classmethod
+    def of(cls, rows: Sequence[dict[str, Any]]) -> "Steps":
+        """Two cycles stand for each row, as any further ones close on themselves."""
+        ends = np.array([(row["mean"] - row["amplitude"], row["mean"] + row["amplitude"]) for row in rows])
+        tabled = np.repeat(ends, [min(row["cycles"], 2) for row in rows], axis=0)
+        cycles = count_cycles(np.r_[_starting_level(rows), tabled.ravel()], residue="repeat")
+        counted = np.sort(np.column_stack([cycles.from_level, cycles.to_level]))
+        kinds, kind_of = np.unique(np.vstack([counted, tabled]), axis=0, return_inverse=True)
+        count = np.bincount(kind_of.ravel(), np.r_[cycles.count, -np.ones(len(tabled))])
+        low, high = kinds[count != 0].T
+        order = np.argsort(low - high, kind="stable")
+        return cls((high - low)[order] / 2, (high + low)[order] / 2, count[count != 0][order].astype(np.int64))
+
+
+def _starting_level(rows: Sequence[dict[str, Any]]) -> float:
+    return float(min(rows, key=lambda row: row["amplitude"])["mean"])
+
+
 def sine_blocks(rows: Sequence[dict[str, Any]], sample_rate: float, frequency_for: Callable[[float], float]) -> Array:
     """Half cosines from each turning point to the next, at the frequency that their amplitude allows.
 
     Every turning point falls on a sample, and the history starts and ends at the smallest level's mean, so a
-    recount as a loop gives the table back.
+    recount as a loop gives the table back, with its `Steps`.
     """
 
     def swing(start: float, end: float) -> Array:
@@ -79,7 +110,7 @@ def sine_blocks(rows: Sequence[dict[str, Any]], sample_rate: float, frequency_fo
             f"the history would last {samples / sample_rate / 3600:.0f} h; "
             "write one of many --repeats with --block, or drop small cycles with --gate"
         )
-    rest = min(rows, key=lambda row: row["amplitude"])["mean"]
+    rest = _starting_level(rows)
     pieces = [np.array([rest])]
     for row in rows:
         valley, peak = row["mean"] - row["amplitude"], row["mean"] + row["amplitude"]

@@ -117,7 +117,10 @@ def test_monitors_bands_and_more_responses_than_drives(tmp_path, axle, quietly):
 def test_divergence_falls_back_and_rollback_sets_plays_aside(tmp_path, axle):
     weak = type(axle)(**vars(axle) | {"frf": replace(axle.frf, matrix=axle.frf.matrix / 2.6)})
     iteration = started(
-        tmp_path, weak, replace(FIXED, gain=1.0), target=replace(axle.target, data=axle.target.data / 4)
+        tmp_path,
+        weak,
+        replace(FIXED, gain=1.0),
+        target=replace(axle.target, data=axle.target.data / 4 + np.array([[0, 0, 67_500, 0, 0]]).T),
     )
     with pytest.warns(RigdriveWarning) as caught:
         status = iteration.run(5)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from lab import FIXED, RATE, identified, own_clock, respond, road, scaled
 from scipy import optimize
-from support import bench
+from support import bench, looped_damage
 
 import rigdrive
 from rigdrive import InputError, IterationOptions, RigdriveWarning
@@ -207,9 +207,10 @@ def test_the_profile_can_declare_the_clock(lab, declared, lag):
 
 def test_within_the_tolerance_comes_with_the_damage_ratios(lab):
     verdict = lab.start(options=IterationOptions(), plays=6).status().verdict()
-    assert (
-        "within the tolerance" in verdict and "damage ratios are 1.00 to 1.00" in verdict and "Caution" not in verdict
-    )
+    came = lab.loop.response().data[:, lab.loop.plant.span]
+    ratios = sorted(looped_damage(own) / looped_damage(due) for own, due in zip(came, road().data, strict=True))
+    assert "damage ratios are {:.2f} to {:.2f}".format(*ratios) in verdict and ratios == pytest.approx([1, 1], abs=0.01)
+    assert "within the tolerance" in verdict and "Caution" not in verdict
 
 
 def test_within_the_tolerance_comes_with_a_caveat_when_the_damage_is_off(lab, cli, quietly):

@@ -6,7 +6,7 @@ from support import history, looped_damage, smooth_noise
 
 import rigdrive
 from rigdrive import AvailableDrive, DamageGoal, Event, LimitError, RigdriveWarning
-from rigdrive.planning.schedule import least_time_repeats
+from rigdrive.planning.repeats import least_time_repeats
 
 
 def test_the_published_mileage():
@@ -29,12 +29,13 @@ def test_a_duty_cycle_splits_editing_from_replication_and_names_dead_channels():
     ]
     with pytest.warns(RigdriveWarning, match="'c1' have no damage"):
         live, dead = rigdrive.equivalent_mileage(events).channels
+    replicated = looped_damage(np.r_[np.tile(data[0], 6), 2 * data[0]]) / (7 * looped_damage(data[0]))
     assert (live["editing_ratio"], live["replication_ratio"], dead["km_per_loop"]) == (
         pytest.approx(0.9**5),
-        pytest.approx((6 + 32) / 7),
+        pytest.approx(replicated),
         None,
     )
-    assert live["km_per_loop"] == pytest.approx(8 * 0.9**5 * 38 / 7)
+    assert live["km_per_loop"] == pytest.approx(8 * 0.9**5 * replicated)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import zipfile
+from dataclasses import replace
 
 import fmpy
 import numpy as np
@@ -46,6 +47,7 @@ def test_iterating_on_an_fmu(fmu, tmp_path):
     frf, stiffness = gain(spring(fmu))
     assert stiffness == pytest.approx(400, rel=0.05)
     target = rigdrive.read(FIXTURES / "v1/history.h5")
+    target = replace(target, data=target.data - target.data.mean())
     assert rigdrive.Iteration.start(tmp_path / "loop", target, frf, spring(fmu)).run(8).converged
 
 
