@@ -14,6 +14,7 @@ from rigdrive.parallel import CORES, parallel_map
 from rigdrive.signals.history import Array, TimeHistory, channel_index
 
 _BATCH = 16
+_WORTH_A_THREAD = 100_000
 _USUAL_STACK = 256
 # A combination that cancels to a thousandth of its channels' RMS holds only noise and rounding.
 _CANCELLED_VARIANCE = 1e-6
@@ -52,8 +53,11 @@ def survey(
             for output in outputs:
                 output[:] = 0
 
-    size = max(1, min(_BATCH, -(-count // CORES)))
-    parallel_map(count_batch, [slice(start, start + size) for start in range(0, count, size)])
+    if data.size * count < _WORTH_A_THREAD:
+        count_batch(slice(None))
+    else:
+        size = max(1, min(_BATCH, -(-count // CORES)))
+        parallel_map(count_batch, [slice(start, start + size) for start in range(0, count, size)])
     if not np.isfinite(result.damage).all():
         raise InputError("the pseudo-damage is too large a number; check the values, their unit and the slope")
     return result

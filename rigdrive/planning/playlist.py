@@ -1,11 +1,10 @@
 """The order in which a schedule's drives are played, and the cycles that this order adds."""
 
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from rigdrive.fatigue.sequences import Mix, Round
 from rigdrive.signals.history import Array
 from rigdrive.tables import Column, Table
 
@@ -17,19 +16,19 @@ def spread(repeats: Array, blocks: int) -> Array:
     return whole + np.diff((np.arange(blocks + 1)[:, None] * rest + blocks // 2) // blocks, axis=0)
 
 
-def playlist_rounds(responses: Sequence[Array], repeats: Array, blocks: int) -> Mix:
-    """The cycles between the drives of the whole playlist. Like rounds in a row count as one that is repeated."""
+@lru_cache(maxsize=64)
+def playlist_orders(repeats: tuple[int, ...], blocks: int) -> list[tuple[Array, float]]:
+    """Orders of drives, each with its repeats, that make the cycles between the drives of the whole playlist.
+
+    Like rounds in a row count as one that is repeated.
+    """
     if np.count_nonzero(repeats) < 2:
         return []
-    played = spread(repeats, blocks) > 0
+    played = spread(np.array(repeats), blocks) > 0
     is_new = np.r_[True, (played[1:] != played[:-1]).any(axis=1)]
     kinds, counts = np.unique(played[~is_new], axis=0, return_counts=True)
-    repeated = [
-        (Round(responses, np.flatnonzero(kind)), float(n))
-        for kind, n in zip(kinds, counts, strict=True)
-        if kind.sum() > 1
-    ]
-    return [(Round(responses, np.nonzero(played[is_new])[1]), 1.0), *repeated]
+    repeated = [(np.flatnonzero(kind), float(n)) for kind, n in zip(kinds, counts, strict=True) if kind.sum() > 1]
+    return [(np.nonzero(played[is_new])[1], 1.0), *repeated]
 
 
 def playlist_table(rows: list[dict[str, Any]]) -> Table:

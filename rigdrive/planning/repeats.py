@@ -3,27 +3,27 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from rigdrive.errors import LimitError, quoted, warn
 from rigdrive.fatigue.damage import DamageRule
-from rigdrive.fatigue.sequences import mix_channel_damage
-from rigdrive.planning.playlist import playlist_rounds
+from rigdrive.fatigue.rainflow import count_cycles
+from rigdrive.planning.playlist import playlist_orders
 from rigdrive.signals.history import Array
 
 _SOLVER_SECONDS = 60
 _ROUNDS, _MOST_PLAYS = 4, 10**15
 # Shares of the goal.
-_NEGLIGIBLE, _NOTABLE, _SLACK, _UNTOUCHED = 1e-3, 1e-2, 1e-9, 1e-12
+_NOTABLE, _LARGE, _SLACK, _UNTOUCHED = 0.01, 0.05, 1e-9, 1e-12
 
 
 @dataclass(frozen=True)
 class Need:
     """One channel or direction, which must get from one to `cap` times the damage `goal` by its `rule`.
 
-    One play of each drive gives it `shares` of that, and leaves its `residues`, each as one row.
+    One play of each drive gives it `shares` of that, and leaves its `residues`.
     """
 
     label: str
@@ -32,26 +32,36 @@ class Need:
     cap: float
     shares: Array
     residues: Sequence[Array]
-    _counted: dict[tuple[int, ...], float] = field(default_factory=dict)
+    _counted: dict[tuple[tuple[int, ...], int], float] = field(default_factory=dict)
+
+    def _looped(self, values: Array) -> float:
+        return self.rule.of(count_cycles(values, residue="repeat")) / self.goal
+
+    @cached_property
+    def _alone(self) -> Array:
+        return np.array([self._looped(residue) for residue in self.residues])
 
     def between(self, repeats: Array, blocks: int) -> float:
         """The share of the goal that comes from cycles between the drives."""
         # Once a drive is in every round, more repeats change nothing between the drives.
-        key = (blocks, *np.minimum(repeats, blocks).tolist())
-        if key not in self._counted:
-            rounds = playlist_rounds(self.residues, np.array(key[1:]), blocks)
-            self._counted[key] = float(mix_channel_damage(rounds, [self.rule])[0] / self.goal)
-        return self._counted[key]
+        turns = tuple(np.minimum(repeats, blocks).tolist())
+        if (turns, blocks) not in self._counted:
+            total = 0.0
+            for order, count in playlist_orders(turns, blocks):
+                together = self._looped(np.concatenate([self.residues[drive] for drive in order.tolist()]))
+                total += count * (together - self._alone[order].sum())
+            self._counted[turns, blocks] = total
+        return self._counted[turns, blocks]
 
     def reached(self, repeats: Array, blocks: int) -> float:
         return float(self.shares @ repeats) + self.between(repeats, blocks)
 
 
-def repeats_for(needs: Sequence[Need], seconds: Array, blocks: int) -> Array:
+def repeats_for(needs: Sequence[Need], seconds: Array, blocks: int, last: Array) -> Array:
     """The repeats whose playlist of `blocks` rounds meets all needs.
 
-    Cycles between drives are not linear in the repeats. So the programme takes them as given: first as none, then as
-    its last answer had them. Where they matter, playlists of all drives are tried too. Each mix is fitted to the goal
+    Cycles between drives are not linear in the repeats. So the programme takes them as given: as the `last` answer
+    had them. Where they matter, playlists of all drives are tried too. Each mix is fitted to the goal
     by recounts, and the shortest that keeps the cap is taken.
     """
     shares, caps = np.array([need.shares for need in needs]), np.array([need.cap for need in needs])
@@ -60,7 +70,11 @@ def repeats_for(needs: Sequence[Need], seconds: Array, blocks: int) -> Array:
     def between(repeats: Array) -> Array:
         return np.array([need.between(repeats, blocks) for need in needs])
 
-    given = np.zeros(len(needs))
+    def is_valid(repeats: Array) -> bool:
+        reached = shares @ repeats + between(repeats)
+        return bool(((reached >= 1 - _SLACK) & (reached <= caps + _SLACK)).all())
+
+    given = between(last)
     for _ in range(_ROUNDS):
         try:
             repeats = least_time_repeats(shares, seconds, caps, labels, given)
@@ -73,21 +87,21 @@ def repeats_for(needs: Sequence[Need], seconds: Array, blocks: int) -> Array:
                 repeats = least_time_repeats(shares[loaded], seconds, np.inf, labels, given[loaded])
         if not repeats.any():
             break
-        is_settled = np.abs(between(repeats) - given).max() < _NEGLIGIBLE
-        mixes.append(repeats if is_settled and _reaches(needs, repeats, blocks) else _fitted(needs, repeats, blocks))
-        given = between(mixes[-1])
-        if is_settled:
+        is_settled = np.abs(between(repeats) - given).max() < _NOTABLE
+        if is_settled and _reaches(needs, repeats, blocks):
+            mixes.append(repeats)
             break
+        mixes.append(_fitted(needs, repeats, blocks))
+        given = between(mixes[-1])
     in_every_round = np.full(len(seconds), blocks)
-    if matters := between(in_every_round).max() > _NOTABLE:
-        mixes.append(_fitted(needs, in_every_round, blocks))
+    evenly = np.full(len(seconds), int(np.clip(mixes[-1].mean(), 1, blocks)) if mixes else blocks)
+    if matters := between(evenly).max() > _LARGE:
+        mixes.append(_fitted(needs, evenly, blocks))
         with suppress(LimitError):
             given = shares @ in_every_round + between(in_every_round)
             mixes.append(in_every_round + least_time_repeats(shares, seconds, caps, labels, given))
-    valid = [
-        mix for mix in mixes if _reaches(needs, mix, blocks) and (shares @ mix + between(mix) <= caps + _SLACK).all()
-    ]
-    if valid:
+    mixes = [mix for mix in mixes if is_valid(mix)] or _cautious(needs, seconds, blocks, mixes)
+    if valid := [mix for mix in mixes if is_valid(mix)]:
         return min(valid, key=lambda repeats: float(repeats @ seconds))
     reason = str(failure) if failure else "no mix of the drives was found that keeps the cap; raise --cap"
     if matters:
@@ -99,8 +113,22 @@ def repeats_for(needs: Sequence[Need], seconds: Array, blocks: int) -> Array:
     raise LimitError(reason)
 
 
+def _cautious(needs: Sequence[Need], seconds: Array, blocks: int, tried: Sequence[Array]) -> list[Array]:
+    """Further mixes, which keep goal and cap for any value that the cycles between the drives have had."""
+    shares, caps, mixes = np.array([need.shares for need in needs]), np.array([need.cap for need in needs]), list(tried)
+    with suppress(LimitError):
+        for _ in range(_ROUNDS if tried else 0):
+            seen = np.array([[need.between(mix, blocks) for need in needs] for mix in mixes])
+            room, labels = caps - np.ptp(seen, axis=0), [need.label for need in needs]
+            mixes.append(least_time_repeats(shares, seconds, room, labels, seen.min(axis=0)))
+    return mixes
+
+
 def _reaches(needs: Sequence[Need], repeats: Array, blocks: int) -> bool:
-    return all(need.reached(repeats, blocks) >= 1 - _SLACK for need in needs)
+    """The likeliest to fail are counted first. A sequence never takes much from what its drives do alone."""
+    alone = np.array([need.shares @ repeats for need in needs])
+    doubtful = np.argsort(alone)[: np.count_nonzero(alone < 1 + _LARGE)]
+    return all(needs[number].reached(repeats, blocks) >= 1 - _SLACK for number in doubtful)
 
 
 def _fitted(needs: Sequence[Need], mix: Array, blocks: int) -> Array:
@@ -120,7 +148,7 @@ def _fitted(needs: Sequence[Need], mix: Array, blocks: int) -> Array:
     while not _reaches(needs, scaled(most), blocks) and most < _MOST_PLAYS:
         most *= 2
     repeats = least(scaled, most)
-    for drive in np.flatnonzero(repeats):
+    for drive in np.flatnonzero(repeats).tolist():
         repeats = least(partial(_with_count, repeats, drive), int(repeats[drive]))
     return repeats
 

@@ -12,15 +12,16 @@ from rigdrive.fatigue.damage import DamageRule, mean_text
 from rigdrive.fatigue.projection import Space, direction_text, spaces_of, survey
 from rigdrive.fatigue.rainflow import require_slope
 from rigdrive.fatigue.search import DirectionRatios, search_directions
-from rigdrive.fatigue.sequences import mix_channel_damage, mix_damage, records_of, residue_of, rounds_of
+from rigdrive.fatigue.sequences import Mix, Round, mix_channel_damage, mix_damage, records_of, residue_of, rounds_of
 from rigdrive.planning.goal import DamageGoal
-from rigdrive.planning.playlist import playlist_rounds, spread
+from rigdrive.planning.playlist import playlist_orders, spread
 from rigdrive.planning.repeats import Need, repeats_for
 from rigdrive.planning.responses import cleaned_response
 from rigdrive.signals.history import Array, TimeHistory
 from rigdrive.tables import CHANNEL, Column, Table, percent
 
 _ROUNDS, _SEARCH_TOLERANCE = 25, 1e-4
+_EXACT_ROUNDS, _MARGIN_PER_ROUND = 5, 1e-3
 _USUAL_BLOCKS, _FEWER_BLOCKS, _MOST_CHOSEN_BLOCKS, _MOST_BLOCKS = 100, (10, 1), 10_000, 1_000_000
 # From this share of the field's damage on, cycles between its events decide how often a playlist alternates.
 _NOTABLE_BETWEEN = 0.1
@@ -225,18 +226,18 @@ class _Planner:
         self.direction_cap = cap if all(rule.is_plain for rule in self.rules) else np.inf
 
     def _residues(self, rows: Array, direction: Array) -> list[Array]:
-        return [direction[None] @ residue_of(data, rows, direction[None])[rows] for data in self.responses]
+        return [direction @ residue_of(data, rows, direction[None])[rows] for data in self.responses]
 
-    def _direction_needs(self, space: Space, directions: Array) -> list[Need]:
+    def _direction_needs(self, space: Space, directions: Array, margin: float) -> list[Need]:
         slope = self.goal.slope
-        wanted = mix_damage(self.goal.field, space.rows, directions, slope)[0]
+        wanted = (1 + margin) * mix_damage(self.goal.field, space.rows, directions, slope)[0]
         shares = np.array([survey(data, space.rows, directions, slope).damage / wanted for data in self.responses]).T
         return [
             Need(
                 f"direction {direction_text(space.describe(direction), 3)}",
                 DamageRule(slope),
                 goal,
-                self.direction_cap,
+                self.direction_cap / (1 + margin) ** 2,
                 own,
                 self._residues(space.rows, direction),
             )
@@ -252,22 +253,24 @@ class _Planner:
 
     def schedule(self, blocks: int) -> Schedule:
         """Solve, search for a direction that misses the goal or passes the cap, add that, and repeat."""
-        needs = list(self.channels)
+        watched, repeats = list[tuple[Space, Array]](), np.zeros(len(self.drives), np.int64)
         for number in range(_ROUNDS):
-            repeats = repeats_for(needs, self.seconds, blocks)
+            # Each miss has a neighbour that misses by less, so a growing margin brings the search to an end.
+            margin = _MARGIN_PER_ROUND * max(0, number - _EXACT_ROUNDS)
+            needs = [*self.channels, *(need for pair in watched for need in self._direction_needs(*pair, margin))]
+            repeats = repeats_for(needs, self.seconds, blocks, repeats)
             if not self.spaces:
                 return self._result(repeats, blocks, None)
             plays = [(data, float(count)) for data, count in zip(self.responses, repeats, strict=True) if count]
-            mix = [*plays, *playlist_rounds(self.responses, repeats, blocks)]
+            orders = playlist_orders(tuple(repeats.tolist()), blocks)
+            mix: Mix = [*plays, *((Round(self.responses, order), count) for order, count in orders)]
             found = search_directions(mix, self.goal.field, self.spaces, [self.goal.slope], self.seed + number)
             lowest, highest = 1 - _SEARCH_TOLERANCE, self.direction_cap * (1 + _SEARCH_TOLERANCE)
             missed = [item for item in (found.lowest, found.highest) if not lowest <= item.damage_ratio <= highest]
             if not missed:
                 return self._result(repeats, blocks, found)
-            for item in missed:
-                needs += self._direction_needs(item.space, item.direction[None])
-            for space in self.spaces if number == 0 else ():
-                needs += self._direction_needs(space, space.sample(40, self.seed))
+            watched += [(item.space, item.direction[None]) for item in missed]
+            watched += [(space, space.sample(40, self.seed)) for space in self.spaces if number == 0]
         raise LimitError(
             "the search keeps finding directions that the schedule misses; raise --cap, "
             "or divide the channels with --group"

@@ -116,6 +116,7 @@ def replication_figure(target: TimeHistory, response: TimeHistory, rows: Sequenc
     rate, width = target.sample_rate, min(round(_ENLARGED_SECONDS * target.sample_rate), target.samples)
     for (whole, close), row in zip(axes, rows, strict=True):
         error = response.data[row] - target.data[row]
+        about_mean = error + target.data[row].mean()
         start = int(
             np.clip(uniform_filter1d(error**2, max(width // 4, 1)).argmax() - width // 2, 0, target.samples - width)
         )
@@ -124,7 +125,15 @@ def replication_figure(target: TimeHistory, response: TimeHistory, rows: Sequenc
             trace(
                 axis, response.data[row, part], rate, part.start / rate, color=ORANGE, linewidth=0.5, label="Response"
             )
-            trace(axis, error[part], rate, part.start / rate, color="black", linewidth=0.4, label="Error")
+            trace(
+                axis,
+                about_mean[part],
+                rate,
+                part.start / rate,
+                color="black",
+                linewidth=0.4,
+                label="Error, about the target's mean",
+            )
         whole.axvspan(start / rate, (start + width) / rate, color=RED, alpha=0.25, linewidth=0, zorder=4)
         whole.set_ylabel(label(target.names[row], target.units[row], 16))
     for axis, title in zip(axes.T, ("Whole record", "Worst stretch"), strict=True):
