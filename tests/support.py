@@ -94,6 +94,13 @@ def looped_damage(values, slope=5, strength=np.inf):
     return np.sum(count * (amplitude / (1 - mean / strength)) ** slope)
 
 
+def share_outside(record, low=0.6, high=40.0):
+    """Of each channel's RMS about its mean, as played in a loop."""
+    frequency = np.fft.rfftfreq(record.samples, 1 / record.sample_rate)[1:]
+    power = np.abs(np.fft.rfft(record.data)[:, 1:]) ** 2
+    return np.sqrt(power[:, (frequency < low) | (frequency > high)].sum(axis=1) / power.sum(axis=1))
+
+
 def segmented_sample(seed, count=1_000_000):
     """Amplitudes from the published segmented Weibull set whose inflection is 0.925, drawn branch by branch."""
     generator = np.random.default_rng(seed)

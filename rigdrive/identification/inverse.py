@@ -78,15 +78,17 @@ class Inverse:
         """Factors for the responses and for the drives on each line, for a rig that mixes kinds of sensors.
 
         At 1 Hz an accelerometer answers a thousand times less than at 30 Hz, and a load cell no less. Inside its band
-        it is lifted, or the damping would leave it out. Below, it sees nothing and is dropped, and so are the drives
-        that serve only it.
+        it is lifted, or the damping would leave it out; but only if a drive is to spare, as it must not outvote the
+        load cells. Below its band it sees nothing and is dropped, and so are the drives that serve only it.
         """
         usual = self.size * self.row_weights[:, None] * self.drive_scales
         strength = np.linalg.norm(matrix, axis=2) / np.maximum(np.linalg.norm(usual, axis=1), 1e-300)
         weakness = _WEAK * strength.max(axis=1, keepdims=True) / np.maximum(strength, 1e-9)
         inside = self._response_weights(frequency)
-        lift = 1 + coherence * (weakness - 1).clip(0)
-        counts = inside + (1 - inside) * (1 - smooth_step(weakness, 0.5, 1.0))
+        is_strong = 1 - smooth_step(weakness, 0.5, 1.0)
+        spare = np.clip(self.drive_weights(frequency).sum(axis=1) - is_strong.sum(axis=1), 0, 1)
+        lift = 1 + spare[:, None] * coherence * (weakness - 1).clip(0)
+        counts = inside + (1 - inside) * is_strong
         return counts + inside * (lift - 1), np.sqrt(counts @ usual**2)
 
 

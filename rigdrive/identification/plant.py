@@ -12,6 +12,7 @@ from rigdrive.rigs.limits import preloads
 from rigdrive.rigs.profile import Profile, band_edges, whole_band
 from rigdrive.signals.band import FAST, HIGH_SKIRT, LOW_SKIRT, SLOW, MatrixFilter, half_cosine, in_band, taper
 from rigdrive.signals.history import Array, TimeHistory, require_rate
+from rigdrive.signals.units import is_acceleration
 
 _LEAD_PERIODS, _LEAD_SECONDS = 0.9, (0.5, 4.0)
 # The error of a load that is only to be held counts against this share of its change from the preload.
@@ -102,12 +103,26 @@ class Plant:
         self.moving = slice(self.lead - fade, self.span.stop + ramp + fade) if ramp else self.span
         self.ends = taper(self.samples, 2 * self.lead // 3, 2 * self.lead // 3)
         first, last = self._end_levels(data) if ramp else (0.0, 0.0)
-        mirrored, rise = np.pad(data, ((0, 0), (fade, fade)), "reflect"), np.tile(half_cosine(ramp), (len(data), 1))
+        mirrored, rise = self._mirrored(data, fade), np.tile(half_cosine(ramp), (len(data), 1))
         before = first + (mirrored[:, :fade] - first) * half_cosine(fade)
         after = last + (mirrored[:, fade + data.shape[1] :] - last) * half_cosine(fade)[::-1]
         whole = np.hstack([first * rise, before, data, after, last * rise[:, ::-1]])
         quiet = self.lead - fade
         self.target = np.pad(whole, ((0, 0), (quiet, self.samples - quiet - whole.shape[1])))
+
+    def _mirrored(self, data: Array, fade: int) -> Array:
+        """A mirrored acceleration leaves a velocity, and so needs a long stroke. Beside static levels it is turned over
+        too, and the loads are turned about their end values to match.
+        """
+        mirrored = np.pad(data, ((0, 0), (fade, fade)), "reflect")
+        if not self.has_levels:
+            return mirrored
+        accelerations = np.array([is_acceleration(unit) for unit in self.profile.response_units])
+        if (accelerations & (self.weights > 0)).any():
+            for part, end in ((slice(fade), 0), (slice(fade + data.shape[1], None), -1)):
+                turned = 2 * (data[:, end] * ~accelerations)[:, None] - mirrored[:, part]
+                mirrored[:, part] = turned.clip(data.min(axis=1, keepdims=True), data.max(axis=1, keepdims=True))
+        return mirrored
 
     def _set_scales(self) -> None:
         """Scale drives and responses to like size, so that no unit outweighs another in the inverse."""

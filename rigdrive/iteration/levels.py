@@ -7,7 +7,7 @@ from rigdrive.identification.plant import Plant
 from rigdrive.iteration.state import LoadLevels
 from rigdrive.rigs.limits import preloads
 from rigdrive.signals.history import Array
-from rigdrive.signals.units import is_convertible
+from rigdrive.signals.units import is_acceleration
 from rigdrive.tables import CHANNEL, UNIT, Column, Table
 
 # A mean is lost when it is off by this share of the target's range, or of the target's mean if that is more.
@@ -43,7 +43,7 @@ def lost_means(levels: Sequence[LoadLevels]) -> list[LoadLevels]:
         and abs(level.rig_mean - level.target_mean)
         > max(_OF_RANGE * (level.target_max - level.target_min), _OF_MEAN * abs(level.target_mean))
         and (level.target_mean or level.target_max > level.target_min)
-        and not is_convertible(level.unit, "m/s^2")
+        and not is_acceleration(level.unit)
     ]
 
 

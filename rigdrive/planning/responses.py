@@ -9,7 +9,7 @@ from rigdrive.fatigue.rainflow import count_cycles
 from rigdrive.signals.disturbances import without_hum, without_spikes
 from rigdrive.signals.fft import fast_length, irfft, rfft
 from rigdrive.signals.history import Array, TimeHistory
-from rigdrive.signals.units import is_convertible
+from rigdrive.signals.units import is_acceleration
 from rigdrive.tables import number_text
 
 _ALIKE = 0.9
@@ -65,7 +65,7 @@ def mean_notes(response: TimeHistory, name: str, field: TimeHistory, counts_mean
     listed = []
     for channel, unit, came, wanted in zip(field.names, field.units, response.data, field.data, strict=True):
         least = _OTHER_MEAN * np.ptp(wanted)
-        if not least or abs(came.mean() - wanted.mean()) <= least or is_convertible(unit, "m/s^2"):
+        if not least or abs(came.mean() - wanted.mean()) <= least or is_acceleration(unit):
             continue
         if abs(_level_of_cycles(came) - _level_of_cycles(wanted)) > least:
             value = f"{number_text(came.mean())} {unit}".strip()

@@ -79,3 +79,7 @@ def is_convertible(source: str, target: str) -> bool:
         return bool(conversion_factor(source, target))
     except InputError:
         return False
+
+
+def is_acceleration(unit: str) -> bool:
+    return is_convertible(unit, "m/s^2")

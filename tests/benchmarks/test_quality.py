@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import belgian_job, fsm_pairs, referee, shared
+from support import belgian_job, fsm_pairs, referee, share_outside, shared
 
 import rigdrive
 from rigdrive.jobs.demo import wheel_loads
@@ -134,3 +134,25 @@ def test_a_tenth_against_the_whole(name):
             end="",
         )
         assert np.isfinite(ratios).all()
+
+
+@pytest.mark.parametrize(
+    "source, seed", [("road", 0), ("road", 1), ("road", 2), ("referee", 0), ("referee", 1), ("referee", 2)]
+)
+def test_joins_for_a_rig(tmp_path, source, seed):
+    record = (
+        wheel_loads(seed=seed)
+        if source == "road"
+        else rigdrive.read(referee("make", tmp_path, "--seed", seed)["target"])
+    )
+    plain, fit = (
+        rigdrive.accelerate(record, rigdrive.EditOptions(bands=bands)).history
+        for bands in ({}, rigdrive.load_profile("axle-5").response_bands)
+    )
+    own, before, after = map(share_outside, (record, plain, fit))
+    longer = fit.samples / plain.samples - 1
+    print(
+        f"\n{source} {seed}: {own.max():.1%} outside, {before.max():.1%} edited, {after.max():.1%} for the rig, {longer:+.1%}",
+        end="",
+    )
+    assert (after**2 - own**2 < 0.02**2).all() and longer <= 0.05

@@ -10,7 +10,7 @@ from support import referee, shared
 
 import rigdrive
 
-RIGS = ["linear", "axle", "warming", "hysteresis", "load-frame", "wishbone"]
+RIGS = ["linear", "axle", "warming", "manoeuvres", "hysteresis", "load-frame", "wishbone"]
 FIXED_GAIN = {"method": "fixed-gain", "gain": 0.7}
 
 
@@ -39,6 +39,13 @@ def test_no_good_recording_of_the_fleet_is_refused_or_warned_of(fleet, tmp_path,
     assert result["good_recordings_refused"] == 0 and not any(play["own_clock"] for play in plays)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_static_levels_and_manoeuvres_within_8_plays(fleet, tmp_path, seed):
+    result = fleet("manoeuvres", tmp_path, seed).iterate(seed, 8)
+    print(f"\nmanoeuvres seed {seed}: {np.round(100 * np.array(result['error']), 2)} %, {result}", end="")
+    assert min(result["error"]) <= 0.01 and 0.8 <= result["damage_ratio"] <= 1.25 and result["overshoot"] < 0.15
+
+
 @pytest.mark.parametrize(
     "case",
     [
@@ -59,7 +66,7 @@ def test_no_good_recording_of_the_referee_is_refused_or_warned_of(tmp_path, case
     assert len(status.plays) == 10 and not any(play["own_clock"] for play in status.plays)
 
 
-@pytest.mark.parametrize("name", ["axle", "load-frame"])
+@pytest.mark.parametrize("name", ["axle", "load-frame", "manoeuvres"])
 def test_a_recorder_with_its_own_clock_beside_a_triggered_one(fleet, tmp_path, name):
     trial, errors = fleet(name, tmp_path, 1), {}
     rig, noise = trial.rig, rigdrive.make_noise(trial.profile, seconds=2 * trial.rig.seconds)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import ndimage
-from support import history, looped_damage, shared, smooth_noise
+from support import history, looped_damage, share_outside, shared, smooth_noise
 
 import rigdrive
 from rigdrive import EditOptions, accelerate
@@ -103,12 +103,6 @@ def test_compare_finds_a_known_worst_direction_among_copies_and_dead_channels():
 
 
 BANDS = rigdrive.load_profile("axle-5").response_bands
-
-
-def share_outside(record, low=0.6, high=40.0):
-    frequency = np.fft.rfftfreq(record.samples, 1 / record.sample_rate)[1:]
-    power = np.abs(np.fft.rfft(record.data)[:, 1:]) ** 2
-    return np.sqrt(power[:, (frequency < low) | (frequency > high)].sum(axis=1) / power.sum(axis=1))
 
 
 def test_for_a_rig_joins_add_under_2_per_cent_outside_its_band_for_little_length(cli):

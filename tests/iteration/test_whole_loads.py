@@ -214,18 +214,33 @@ def test_faulty_recordings_are_refused_from_0_hz_too(tmp_path, springs_frf, faul
 
 
 @pytest.mark.parametrize(
-    "profile", [mixed_rig(), mixed_rig((1.0, 20.0), (0.0, 20.0), None), mixed_rig(travel=(1.0, 20.0))]
+    "profile, method",
+    [
+        (mixed_rig(), "adaptive"),
+        (mixed_rig((1.0, 20.0), (0.0, 20.0), None), "fixed-gain"),
+        (mixed_rig(travel=(1.0, 20.0)), "fixed-gain"),
+    ],
 )
-def test_a_load_cell_from_0_hz_beside_an_accelerometer(tmp_path, profile):
-    drives, response = Trial(profile, rigs.cell_and_accelerometer).iterated(tmp_path / "loop", MIXED, 7)
+def test_a_load_cell_from_0_hz_beside_an_accelerometer(tmp_path, profile, method):
+    drives, response = Trial(profile, rigs.cell_and_accelerometer).iterated(tmp_path / "loop", MIXED, 8, method)
     assert (error_of(response, MIXED) < [0.01, 0.03]).all()
-    assert slow(drives[-1][1]) < 0.5 < 15 < slow(drives[-1][0])
+    assert slow(drives[-1][1]) < 0.2 < 15 < slow(drives[-1][0]) and np.abs(drives[-1][1]).max() < 13
 
 
 def test_an_accelerometer_is_controlled_where_it_is_a_thousand_times_weaker_than_the_load_cell(tmp_path):
     target = rigs.cell_and_accelerometer(np.outer([1, 0], MANOEUVRE) + 3 * rough(2, len(MANOEUVRE), (1.2, 2)))[:, 100:]
     trial = Trial(mixed_rig(), rigs.cell_and_accelerometer)
     assert error_of(trial.iterated(tmp_path / "loop", target, 7, "fixed-gain")[1], target)[1] < 0.06
+
+
+def test_an_accelerometer_does_not_outvote_a_load_cell_on_the_same_actuator(tmp_path):
+    keys = mixed_rig().model_dump(exclude_defaults=True)
+    trial = Trial(
+        rigdrive.Profile(**keys | {"drive": keys["drive"][:1]}),
+        lambda drive: rigs.cell_and_accelerometer(drive * [[1], [0.5]]),
+    )
+    target = trial.respond(MANOEUVRE + 3 * rough(1, len(MANOEUVRE), (1.5, 10)))[:, 100:]
+    assert error_of(trial.iterated(tmp_path / "loop", target, 9, "fixed-gain")[1], target)[0] < 0.01
 
 
 def test_gravity_on_an_accelerometer_that_was_left_at_0_hz_moves_nothing(tmp_path):

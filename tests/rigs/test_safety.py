@@ -490,3 +490,67 @@ def test_accept_covers_the_first_faults_and_no_new_one(quietly, later, outcome):
     waiver.judge([DEAD], "")
     with outcome:
         waiver.judge([later], "")
+
+
+# Static levels
+
+
+@pytest.mark.parametrize("side", ["drive", "target"])
+@both_sides(InputError, "times the noise", 0.99, 1.01)
+def test_a_static_level_may_be_ten_times_as_large_beside_the_noise(share, outcome, side):
+    level = np.outer([0, 1.645], np.ones(1000))
+    drive, target = (level * (100 * share if side == own else 200) for own in ("drive", "target"))
+    with outcome:
+        demand = safety.Demand(target, 4 * drive, np.full(2, 4.0), np.ones(2), target, 4 * drive)
+        safety.require_plausible_start(demand, bench({"full_scale": 1e4, "max_velocity": 1e9}), "", False)
+
+
+def judge_levels(mean, swing, preload, reading=None, accept=False, **top):
+    target = mean + swing * np.resize([1.0, -1.0], 100)
+    idle = {} if reading is None else {"Fz": reading}
+    safety.require_plausible_levels({"Fz": target}, bench(response={"preload": preload}, **top), idle, accept)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@both_sides(InputError, "'Fz' is controlled from 0 Hz.*as if it had been removed.*--accept", 1.01, 0.99)
+def test_a_mean_under_a_twentieth_of_the_preload_seems_removed(share, outcome, sign):
+    with outcome:
+        judge_levels(sign * share * 1000, 3000, sign * 20e3)
+
+
+@both_sides(InputError, "as if it had been removed", 1.01, 0.99)
+def test_unless_the_target_swings_to_half_the_preload(share, outcome):
+    with outcome:
+        judge_levels(0, share * 10e3, 20e3)
+
+
+@pytest.mark.parametrize("swing, least", [(100, 1000), (3000, 3000)])
+@pytest.mark.parametrize("sign", [1, -1])
+@both_sides(InputError, "at rest in the noise recording", 0.99, 1.01)
+def test_an_idle_reading_may_differ_by_the_targets_rms_or_a_twentieth_of_its_mean(share, outcome, sign, swing, least):
+    with outcome:
+        judge_levels(sign * 20e3, swing, sign * (20e3 - share * least), sign * 20e3)
+
+
+@both_sides(InputError, "read 20040 at rest .* mean of 30000 would read 40040", 0.998, 1.002)
+def test_a_preload_seems_wrong_if_the_reading_is_twice_as_near_to_the_target(share, outcome):
+    with outcome:
+        judge_levels(30e3, 100, 10e3, share * 20e3)
+
+
+def test_the_reading_of_a_zeroed_recorder_says_nothing_of_the_preload():
+    with pytest.raises(InputError):
+        judge_levels(5e3, 100, 20e3, 0.0)
+    judge_levels(5e3, 100, 20e3, 0.0, recorder={"zeroed": True})
+
+
+def test_accept_overrules_a_doubt_of_the_preload_with_a_warning():
+    with pytest.warns(RigdriveWarning, match="correct `preload`"):
+        judge_levels(30e3, 100, 0.0, 30e3, accept=True)
+
+
+def test_a_sound_channel_does_not_end_the_check_of_the_levels():
+    with pytest.raises(InputError, match="'Fz'"):
+        safety.require_plausible_levels(
+            {"Fx": np.ones(9), "Fz": np.ones(9)}, bench(response={"preload": 9e3}), {}, False
+        )
