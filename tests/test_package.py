@@ -12,7 +12,7 @@ import pytest
 from support import FIXTURES, ROOT
 
 import rigdrive
-from rigdrive.jobs.demo import wheel_loads
+from rigdrive.jobs.demo import demo_lap
 
 LAYERS = [
     "signals", "formats", "fatigue", "editing", "spectra", "planning", "rigs", "identification",
@@ -94,7 +94,7 @@ def test_the_tutorial_runs(cli, tmp_path):
 def test_the_python_example_runs(tmp_path, monkeypatch, quietly):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "rigdrive-demo").mkdir()
-    rigdrive.write(wheel_loads(30), "rigdrive-demo/field.rsp")
+    rigdrive.write(demo_lap(30), "rigdrive-demo/field.rsp")
     names = {}
     exec(blocks("python.md", "python")[0], names)
     assert names["mileage"].weighted_km_per_loop == pytest.approx(1.9, rel=0.15)

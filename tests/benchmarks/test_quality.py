@@ -152,7 +152,8 @@ def test_joins_for_a_rig(tmp_path, source, seed):
     own, before, after = map(share_outside, (record, plain, fit))
     longer = fit.samples / plain.samples - 1
     print(
-        f"\n{source} {seed}: {own.max():.1%} outside, {before.max():.1%} edited, {after.max():.1%} for the rig, {longer:+.1%}",
+        f"\n{source} {seed}: {own.max():.1%} outside, {before.max():.1%} edited, "
+        f"{after.max():.1%} for the rig, {longer:+.1%}",
         end="",
     )
     assert (after**2 - own**2 < 0.02**2).all() and longer <= 0.05
