@@ -131,13 +131,15 @@ def watch(
     for key, limit in limits.items():
         require_positive("--" + key.replace("_", "-"), limit)
     data, means, rows = accepted.data, accepted.data.mean(axis=1), []
-    damage, size = channel_damage(data, slope), data.std(axis=1) * np.sqrt(accepted.duration)
+    damage = channel_damage(data, slope)
     swing = np.maximum(np.abs(data - means[:, None]).max(axis=1), _LEAST_SWING * np.abs(means))
     for number, recorded in enumerate(responses, 1):
         response = recorded.matched(accepted.names, accepted.units)
-        then, now = _in_step(data, resampled(response.data, response.sample_rate, accepted.sample_rate))
+        came = resampled(response.data, response.sample_rate, accepted.sample_rate)
+        in_accepted, in_response = _shared_parts(data, came)
+        then, now = data[:, in_accepted], came[:, in_response]
         correlation, scatter = _likeness(then, now)
-        rms = ratio(response.data.std(axis=1) * np.sqrt(response.duration), size * (damage > 0))
+        rms = np.sqrt(ratio(_energy(came, in_response), _energy(data, in_accepted) * (damage > 0)))
         damages = ratio(channel_damage(response.data, slope), damage)
         moved = now.mean(axis=1) - then.mean(axis=1)
         highest, lowest = response.data.max(axis=1) - data.max(axis=1), response.data.min(axis=1) - data.min(axis=1)
@@ -175,7 +177,13 @@ def watch(
     return Trend(rows, {"slope": slope, **limits})
 
 
-def _in_step(first: Array, second: Array) -> tuple[Array, Array]:
+def _energy(data: Array, shared: slice) -> Array:
+    """The ends count about their own means, so that a longer rest at the preload adds nothing."""
+    parts = np.split(data, [shared.start, shared.stop], axis=1)
+    return np.sum([part.var(axis=1) * part.shape[1] for part in parts if part.size], axis=0)
+
+
+def _shared_parts(first: Array, second: Array) -> tuple[slice, slice]:
     """The part that two recordings share, or their beginnings if that is little.
 
     A channel counts with either sign. But a sine is also its own negative half a period later, so among lags that fit
@@ -193,8 +201,8 @@ def _in_step(first: Array, second: Array) -> tuple[Array, Array]:
     start, stop = max(0, -lag), min(first.shape[1], second.shape[1] - lag)
     shortest = min(first.shape[1], second.shape[1])
     if 3 * (stop - start) < shortest:
-        return first[:, :shortest], second[:, :shortest]
-    return first[:, start:stop], second[:, start + lag : stop + lag]
+        return slice(0, shortest), slice(0, shortest)
+    return slice(start, stop), slice(start + lag, stop + lag)
 
 
 def _likeness(then: Array, now: Array) -> tuple[Array, Array]:

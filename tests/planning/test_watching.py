@@ -73,3 +73,9 @@ def test_a_channel_that_only_holds_its_preload_is_watched_through_its_noise():
     accepted = played_again(holding, 100)
     assert causes(played_again(holding + [[0], [30]]), accepted) == {}
     assert causes(played_again(holding - [[0], [4e3]]), accepted)["mean"] == ["c1"]
+
+
+def test_a_longer_rest_far_from_the_mean_is_no_change():
+    ramp = np.linspace([0, 0], [30e3, 40e3], 100, axis=1)
+    accepted = np.hstack([ramp, ROAD + ramp[:, -1:], ramp[:, ::-1]])
+    assert causes(played_again(accepted, 900), accepted) == {}
