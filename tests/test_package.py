@@ -84,7 +84,9 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-def test_the_tutorial_runs(cli, tmp_path):
+def test_the_tutorial_runs(cli, tmp_path, monkeypatch):
+    # CI runs the demo at its full length.
+    monkeypatch.setattr("rigdrive.jobs.demo.demo_lap", lambda: demo_lap(24))
     for line in "".join(blocks("tutorial.md", "sh")).splitlines():
         cli(*shlex.split(line, comments=True)[1:])
     assert "Checked by" in (tmp_path / "mileage.html").read_text(encoding="utf-8")
@@ -94,7 +96,7 @@ def test_the_tutorial_runs(cli, tmp_path):
 def test_the_python_example_runs(tmp_path, monkeypatch, quietly):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "rigdrive-demo").mkdir()
-    rigdrive.write(demo_lap(30), "rigdrive-demo/field.rsp")
+    rigdrive.write(demo_lap(24), "rigdrive-demo/field.rsp")
     names = {}
     exec(blocks("python.md", "python")[0], names)
     assert names["mileage"].weighted_km_per_loop == pytest.approx(1.9, rel=0.15)

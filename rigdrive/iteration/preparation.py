@@ -1,5 +1,6 @@
 """What is checked when an iteration starts, or when its profile changes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from rigdrive.iteration.levels import lost_means, target_levels
 from rigdrive.rigs import safety
 from rigdrive.rigs.limits import load_extremes, preloads
 from rigdrive.rigs.profile import Profile
-from rigdrive.signals.band import SLOW, in_band, taper
+from rigdrive.signals.band import SLOW, Band, in_band, taper
 from rigdrive.signals.history import Array, TimeHistory
+from rigdrive.signals.units import is_acceleration
 from rigdrive.tables import number_text
 
 _CHANGEABLE_KEYS = {"max_velocity", "max_acceleration", "travel", "noise_rms", "max_load", "preload"}
-_LEAST_IN_BAND = 0.8
+# Shares that are worth a warning. A rig's own harmonics bring much of the damage above the band by themselves.
+_MOST_OUTSIDE, _MOST_DAMAGE_ABOVE = 0.2, 0.5
 
 
 def rig_identity(profile: Profile) -> tuple[Any, ...]:
@@ -71,20 +74,27 @@ def _level_notes(plant: Plant) -> list[str]:
 
 
 def _band_notes(plant: Plant, slope: float) -> list[str]:
-    whole, inside = plant.target[:, plant.span], plant.in_band(plant.target)[:, plant.span]
-    damage = ratio(channel_damage(inside, slope), channel_damage(whole, slope))
-    power = ratio(inside.var(axis=1), whole.var(axis=1))
+    whole = plant.target[:, plant.span]
+    damage_of_whole = channel_damage(whole, slope)
+
+    def lost(bands: Sequence[Band]) -> tuple[Array, Array]:
+        """The shares of damage and of power outside these bands."""
+        inside = in_band(plant.target, plant.rate, bands)[:, plant.span]
+        kept = ratio(channel_damage(inside, slope), damage_of_whole), ratio(inside.var(axis=1), whole.var(axis=1))
+        return (1 - kept[0]).clip(0), (1 - kept[1]).clip(0)
+
+    damage, power = lost(plant.bands)
+    below = np.maximum(*lost([(low, plant.rate) for low, _ in plant.bands]))
+    is_notable = (below > _MOST_OUTSIDE) | (power > _MOST_OUTSIDE) | (damage > _MOST_DAMAGE_ABOVE)
     notes = []
-    for row in np.flatnonzero(plant.judged & (np.fmin(damage, power) < _LEAST_IN_BAND) & (np.ptp(whole, axis=1) > 0)):
-        low, high = plant.bands[row]
-        up_to_top = in_band(plant.target[[row]], plant.rate, [(0.0, high)])[0, plant.span]
-        remedy = "widen `band` as far as the rig can follow, or low-pass the target with `rigdrive condition`"
-        if np.var(up_to_top - inside[row]) > np.var(whole[row] - up_to_top):
-            remedy = f"for a load cell's slow manoeuvres, {_from_zero(plant)}"
+    for row in np.flatnonzero(plant.judged & is_notable & (np.ptp(whole, axis=1) > 0)):
+        (low, high), name = plant.bands[row], plant.profile.response_names[row]
+        remedy = "widen `band` as far as the rig can follow, or filter the target with `rigdrive condition`"
+        if below[row] > _MOST_OUTSIDE and not is_acceleration(plant.profile.response_units[row]):
+            remedy = f"to play slow manoeuvres, {_from_zero(plant)}"
         notes.append(
-            f"{max(1 - damage[row], 0):.0%} of the damage of '{plant.profile.response_names[row]}' and "
-            f"{max(1 - power[row], 0):.0%} of its power lie outside the control band of {low:g} to {high:g} Hz, "
-            f"and will not be reproduced; {remedy}"
+            f"{damage[row]:.0%} of the damage of '{name}' and {power[row]:.0%} of its power lie outside the control "
+            f"band of {low:g} to {high:g} Hz, and will not be reproduced; {remedy}"
         )
     return notes
 

@@ -8,12 +8,19 @@ import rpc3
 from support import FIXTURES, belgian_job
 
 import rigdrive
+import rigdrive.reports.page
+from rigdrive.jobs.demo import wheel_loads
 
 SECOND_EVENT = '\n[[event]]\nname = "../bumps"\nfield = "history.h5"\nkm = 0.1\nrepeats = 3\nread = { end = 8.0 }\n'
 
 
 @pytest.fixture
-def job(tmp_path):
+def job(tmp_path, monkeypatch):
+    """Its report has no sections, as drawing them would take most of the time. The tutorial's has them all."""
+    write_page = rigdrive.reports.page.write_page
+    monkeypatch.setattr(
+        rigdrive.reports.page, "write_page", lambda title, _, *place, **keys: write_page(title, [], *place, **keys)
+    )
     for name in ("job.toml", "rig.toml", "history.h5"):
         shutil.copy(FIXTURES / "v1" / name, tmp_path)
     return tmp_path / "job.toml"
@@ -125,3 +132,18 @@ def test_a_finished_drive_is_withdrawn_when_a_limit_is_lowered_below_it(cli, job
     job.write_text(job.read_text().replace("passes = 2", "passes = 3"))
     cli("run", job)
     assert np.abs(np.diff(rigdrive.read("results/lap/final.drv").data)).max() * 102.4 <= 2000
+
+
+def test_a_job_levels_its_joins_and_gives_its_responses_as_absolute_loads(cli, job):
+    change_rig(job, 'unit = "N"', 'unit = "N"\npreload = 90000.0')
+    rigdrive.write(wheel_loads(40, 1, 102.4).select(["LF_Fz"]), "history.h5", force=True)
+    job.write_text("alternate_every_km = 7.0\n" + job.read_text())
+    found = cli("run", job, "--json").json
+    assert 0 < found["events"][0]["editing"]["added_outside_band"]["LF_Fz"] < 0.02 and found["mileage"]["notes"] == []
+    assert rigdrive.read("results/lap/response.h5").data.mean() == pytest.approx(90e3, rel=0.01)
+    assert rigdrive.read_duty("results/duty.toml")[0][0].alternate_every_km == 7
+    again = cli("run", job, "--json").json
+    assert (
+        "Editing lap" in again["skipped"]
+        and again["events"][0]["editing"]["channels"] == found["events"][0]["editing"]["channels"]
+    )

@@ -499,9 +499,11 @@ def test_accept_covers_the_first_faults_and_no_new_one(quietly, later, outcome):
 @both_sides(InputError, "times the noise", 0.99, 1.01)
 def test_a_static_level_may_be_ten_times_as_large_beside_the_noise(share, outcome, side):
     level = np.outer([0, 1.645], np.ones(1000))
-    drive, target = (level * (100 * share if side == own else 200) for own in ("drive", "target"))
+    drive, target = (level * (50 * share if side == own else 200) for own in ("drive", "target"))
     with outcome:
-        demand = safety.Demand(target, 4 * drive, np.full(2, 4.0), np.ones(2), target, 4 * drive)
+        demand = safety.Demand(
+            target + 5 * level, 4 * (drive + 5 * level), np.full(2, 4.0), np.ones(2), target, 4 * drive
+        )
         safety.require_plausible_start(demand, bench({"full_scale": 1e4, "max_velocity": 1e9}), "", False)
 
 
