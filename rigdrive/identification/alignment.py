@@ -50,14 +50,15 @@ def fine_lag(expected: Array, recording: Array, has_levels: bool = False) -> flo
         return peak(*(whitened(data, length, _WHITENING) for data in (expected, recording)))
 
     def misfit(lag: float) -> float:
+        """A sum of logarithms, so that a channel which only shows noise does not hide the others."""
         wanted, came = unit_rows(expected), unit_rows(shifted(recording, round(lag), expected.shape[1]))
-        return float(np.sum(1 - np.sum(wanted * came, axis=1) ** 2))
+        return float(np.sum(np.log(np.maximum(1 - np.sum(wanted * came, axis=1) ** 2, 1e-12))))
 
     # Less its mean, a level would make a step at each end of its file, so the signals count from rest. Whitening
     # leaves little of a slow one but noise, and the corners of its ramps, which look alike.
     sharp = peak(*(whitened(np.diff(data), length, _WHITENING) for data in (expected, recording)))
     broad = peak(*(rfft(_from_rest(data), length) for data in (expected, recording)))
-    return broad if misfit(broad) < _CLEARLY_BETTER * misfit(sharp) else sharp
+    return broad if misfit(broad) < misfit(sharp) + np.log(_CLEARLY_BETTER) else sharp
 
 
 def _from_rest(signals: Array) -> Array:

@@ -11,20 +11,26 @@ from rigdrive.identification.frf import FRF
 from rigdrive.identification.plant import Plant
 from rigdrive.rigs import safety
 from rigdrive.rigs.profile import Profile, whole_band
-from rigdrive.signals.band import FAST, HIGH_SKIRT, LOW_SKIRT, SLOW, Band, band_weight, in_band, taper
+from rigdrive.signals.band import (
+    FAST,
+    HIGH_SKIRT,
+    LOW_SKIRT,
+    NOISE_BORDER,
+    NOISE_EXPONENT,
+    SLOW,
+    Band,
+    band_weight,
+    in_band,
+    taper,
+    white_pink,
+)
 from rigdrive.signals.fft import irfft
 from rigdrive.signals.history import Array, TimeHistory, channel_index
 from rigdrive.signals.psd import power_density
 from rigdrive.storage import step
 
-_BORDER, _EXPONENT = 2.0, 1.3
 # Shaped noise keeps at least this share of the white-pink amplitude, so that every line is excited.
 _SHAPE_FLOOR = 0.25
-
-
-def white_pink(frequency: Array, border: float = _BORDER, exponent: float = _EXPONENT) -> Array:
-    """The noise's amplitude at each frequency: 1 up to the border, and falling above it."""
-    return (border / np.maximum(frequency, border)) ** exponent
 
 
 def excitation(frequency: Array, band: Band) -> Array:
@@ -33,7 +39,7 @@ def excitation(frequency: Array, band: Band) -> Array:
 
 
 def make_noise(
-    profile: Profile, *, seconds: float = 120.0, border: float = _BORDER, exponent: float = _EXPONENT,
+    profile: Profile, *, seconds: float = 120.0, border: float = NOISE_BORDER, exponent: float = NOISE_EXPONENT,
     band: Band | None = None, levels: Mapping[str, float] | None = None, scale: float = 1.0, seed: int = 0,
     only: str | None = None, target: TimeHistory | None = None, frf: FRF | None = None,
 ) -> TimeHistory:  # fmt: skip

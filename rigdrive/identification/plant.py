@@ -10,7 +10,17 @@ from rigdrive.identification.inverse import Inverse
 from rigdrive.rigs import safety
 from rigdrive.rigs.limits import preloads
 from rigdrive.rigs.profile import Profile, band_edges, whole_band
-from rigdrive.signals.band import FAST, HIGH_SKIRT, LOW_SKIRT, SLOW, MatrixFilter, half_cosine, in_band, taper
+from rigdrive.signals.band import (
+    FAST,
+    HIGH_SKIRT,
+    LOW_SKIRT,
+    SLOW,
+    MatrixFilter,
+    half_cosine,
+    in_band,
+    taper,
+    white_pink,
+)
 from rigdrive.signals.history import Array, TimeHistory, require_rate
 from rigdrive.signals.units import is_acceleration
 
@@ -19,6 +29,8 @@ _LEAD_PERIODS, _LEAD_SECONDS = 0.9, (0.5, 4.0)
 _HELD_LEVEL_SHARE = 0.05
 # A target that starts and ends within this share of its RMS from rest needs no ramps.
 _NEAR_REST = 0.1
+# Beside static levels, a response that is to move by under this share of its answer to the noise may count as still.
+_QUIET = 0.25
 
 
 def on_profile(target: TimeHistory, profile: Profile) -> tuple[Array, Array]:
@@ -137,15 +149,30 @@ class Plant:
                     f"{self.frf.source or 'the FRF'}: it is zero in the band for the {kind} "
                     f"{quoted(names[reach == 0])}; identify it again"
                 )
-        noise = np.array([channel.noise_rms for channel in self.profile.drive])
-        natural = np.maximum(np.linalg.norm(size * noise, axis=1), 1e-300)
-        level = np.median((self.target_rms / natural)[self.judged])
-        # A channel that is to stay almost still must not outweigh all others.
-        self.scales = np.maximum(self.target_rms, 0.1 * level * natural)
+        self.scales = self._balanced_scales(size)
+        self.is_still = self.has_levels & (self.target_rms < np.minimum(self.scales, _QUIET * self.answer_rms))
+        # Such a channel holds little but sensor noise and friction, and its error would hide that of all others.
+        self.target_rms = np.where(self.is_still, np.minimum(self.scales, _QUIET * self.answer_rms), self.target_rms)
         rows = self.weights / self.scales
         self.drive_scales = 1 / np.linalg.norm(size * rows[:, None], axis=0)
         drive_bands = [channel.band for channel in self.profile.drive]
         self.inverse_lines = Inverse(self.frf, self.band, self.bands, drive_bands, rows, self.drive_scales, size)
+
+    def _balanced_scales(self, size: Array) -> Array:
+        """A channel that is to stay almost still must not outweigh all others. In a manoeuvre, most of them may."""
+        noise = np.array([channel.noise_rms for channel in self.profile.drive])
+        natural = np.maximum(self.answer_rms if self.has_levels else np.linalg.norm(size * noise, axis=1), 1e-300)
+        levels = (self.target_rms / natural)[self.judged]
+        return np.maximum(self.target_rms, 0.1 * (levels.max() if self.has_levels else np.median(levels)) * natural)
+
+    @cached_property
+    def answer_rms(self) -> Array:
+        """Of each response in the identification, if that had the usual noise."""
+        lines = self.frf.lines_in(self.band)
+        gains = np.average(
+            np.abs(self.frf.matrix[lines]) ** 2, axis=0, weights=white_pink(self.frf.frequency[lines]) ** 2
+        )
+        return np.sqrt(gains @ self.noise_rms**2)
 
     @property
     def noise_rms(self) -> Array:

@@ -7,10 +7,19 @@ import numpy as np
 from rigdrive.errors import InputError
 from rigdrive.identification.alignment import unit_rows
 from rigdrive.identification.plant import Plant
-from rigdrive.iteration.gains import Fit, gain_faults, gain_steps, without_bursts
+from rigdrive.iteration.gains import Fit, familiar, gain_faults, gain_steps, without_bursts
 from rigdrive.iteration.laws.plays import Played
 from rigdrive.iteration.recordings import Aligned
-from rigdrive.rigs.faults import Fault, by_sample, jump_fault, levels, silence_faults, silent_windows, windows
+from rigdrive.rigs.faults import (
+    WINDOW_SECONDS,
+    Fault,
+    by_sample,
+    jump_fault,
+    levels,
+    silence_faults,
+    silent_windows,
+    windows,
+)
 from rigdrive.signals.band import FAST, Band, in_band
 from rigdrive.signals.history import Array
 
@@ -75,7 +84,10 @@ def _faults_against(
     wanted = wanted * by_sample(~silent_windows(came_levels, wanted_levels), came.shape[1])
     likeness, fit = unit_rows(calm) @ unit_rows(wanted).T, Fit.of(calm, wanted)
     lapses = _lapses(calm[rows], wanted[rows], names[rows], start, plant.rate)
-    if np.median(np.abs(likeness).max(axis=1)[np.union1d(rows, np.flatnonzero(plant.judged))]) >= _RELATED:
+    if (
+        np.median(np.abs(likeness).max(axis=1)[np.union1d(rows, np.flatnonzero(plant.judged & ~plant.is_still))])
+        >= _RELATED
+    ):
         _require_whole(taken, expected, plant)
     elif not (fit.size[rows] < _DEAD).any() and not lapses:
         return [_FOREIGN]
@@ -84,15 +96,20 @@ def _faults_against(
     by_channel = [fault for row in rows.tolist() if (fault := _channel_fault(row, likeness, fit, names))]
     if faults := silences or jumps or lapses or by_channel:
         return faults
+    known = familiar(expected, plant, before)[taken.covered]
+    if known.sum() < WINDOW_SECONDS * plant.rate / 2:
+        return []
+    if not known.all():
+        came, wanted, fit = came[:, known], wanted[:, known], Fit.of(calm[:, known], wanted[:, known])
     # Only from the second play on does the prediction hold at every level.
     steps = gain_steps(came[rows], wanted[rows], names[rows]) if before else []
     return steps or gain_faults(fit, rows, plant, Played(drive, taken.response), before)
 
 
 def _telling(wanted: Array, plant: Plant) -> Array:
-    """The channels that should move clearly and that the FRF predicts well."""
+    """The channels that should move clearly and that the FRF predicts well. A still one shows mostly friction."""
     size = wanted.std(axis=1) / plant.scales
-    return (plant.frf.usual_coherence(plant.band) > 0.6) & (size > 0.15 * size[plant.judged].max())
+    return (plant.frf.usual_coherence(plant.band) > 0.6) & (size > 0.15 * size[plant.judged].max()) & ~plant.is_still
 
 
 def _require_whole(taken: Aligned, expected: Array, plant: Plant) -> None:

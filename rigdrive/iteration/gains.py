@@ -14,6 +14,8 @@ from rigdrive.signals.history import Array
 _FROM_FRF, _FROM_LAST_PLAY, _ALL_FROM_LAST_PLAY = 0.15, 0.05, 0.12
 _WITHIN_A_PLAY = 0.15
 _BURST = 1.5
+# A level is unfamiliar beyond this many times the noise's, unless it is within this share of the last play's.
+_FAR_LEVEL, _SAME_LEVEL = 3.0, 0.03
 _REMEDY = "check the amplifier and its calibration, as the next drive would make up for it with real load"
 
 
@@ -31,6 +33,18 @@ def without_bursts(came: Array, wanted: Array, plant: Plant) -> Array:
     # On a plateau the sensor's noise is a burst too, but the level under it must stay.
     level = uniform_filter1d(came, round(WINDOW_SECONDS * plant.rate) | 1) * plant.absolute[:, None]
     return level + (came - level) * by_sample(gains, came.shape[1])
+
+
+def familiar(expected: Array, plant: Plant, before: Played | None) -> Array:
+    """The samples at levels that the noise or the last play has shown. At others the specimen has a gain of its own."""
+    from scipy.ndimage import uniform_filter1d
+
+    if not plant.has_levels:
+        return np.ones(expected.shape[1], bool)
+    width, last = round(WINDOW_SECONDS * plant.rate) | 1, before.response if before else np.zeros_like(expected)
+    level, step = (np.abs(uniform_filter1d(signal[plant.absolute], width)) for signal in (expected, expected - last))
+    in_noise = np.linalg.norm(plant.frf.matrix[0, plant.absolute] * plant.noise_rms, axis=1, keepdims=True)
+    return np.asarray(((level <= _FAR_LEVEL * in_noise) | (step <= _SAME_LEVEL * level)).all(axis=0))
 
 
 def _agreed(first: Array, second: Array) -> Array:

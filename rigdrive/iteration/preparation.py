@@ -7,7 +7,6 @@ import numpy as np
 
 from rigdrive.errors import concerning, quoted, warn
 from rigdrive.fatigue.projection import channel_damage, ratio
-from rigdrive.identification.noise import white_pink
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.levels import lost_means, target_levels
 from rigdrive.rigs import safety
@@ -87,7 +86,7 @@ def _band_notes(plant: Plant, slope: float) -> list[str]:
     below = np.maximum(*lost([(low, plant.rate) for low, _ in plant.bands]))
     is_notable = (below > _MOST_OUTSIDE) | (power > _MOST_OUTSIDE) | (damage > _MOST_DAMAGE_ABOVE)
     notes = []
-    for row in np.flatnonzero(plant.judged & is_notable & (np.ptp(whole, axis=1) > 0)):
+    for row in np.flatnonzero(plant.judged & ~plant.is_still & is_notable & (np.ptp(whole, axis=1) > 0)):
         (low, high), name = plant.bands[row], plant.profile.response_names[row]
         remedy = "widen `band` as far as the rig can follow, or filter the target with `rigdrive condition`"
         if below[row] > _MOST_OUTSIDE and not is_acceleration(plant.profile.response_units[row]):
@@ -117,10 +116,7 @@ def _peak_notes(plant: Plant) -> list[str]:
 
 
 def _demand(plant: Plant) -> safety.Demand:
-    frf, noise_rms = plant.frf, plant.noise_rms
-    lines = frf.lines_in(plant.band)
-    gains = np.average(np.abs(frf.matrix[lines]) ** 2, axis=0, weights=white_pink(frf.frequency[lines]) ** 2)
-    answer_rms = np.where(plant.judged, np.sqrt(gains @ noise_rms**2), np.inf)
+    noise_rms, answer_rms = plant.noise_rms, np.where(plant.judged, plant.answer_rms, np.inf)
     samples = plant.span.stop + plant.span.start
     drive = plant.inverse(plant.target)[:, :samples] * taper(samples, plant.lead, plant.lead)
 

@@ -56,7 +56,7 @@ def aligned(recording: TimeHistory, plant: Plant, waiting: Played, before: Playe
         raise InputError("no channel changes at all; check that the rig ran and that the recorder was connected")
     despiked, spikes = without_spikes(recording.data, recording.sample_rate, recording.names)
     data, expected = at_rig_rate(recording, despiked, plant.rate, plant.band[1]), waiting.response
-    lag = _lag(expected, data, plant.has_levels)
+    lag = _lag(expected[~plant.is_still], data[~plant.is_still], plant.has_levels)
     # A recorder that starts with the drive is not moved by a nonlinear rig's phase.
     whole = 0 if abs(lag) < 1 else round(lag)
     response = shifted(data, whole, plant.samples)
@@ -118,9 +118,12 @@ def _timing_by_frf(data: Array, rough: Timing, linear: Array, before: Played | N
 
     The law's own prediction would not do: each of its errors would move the next, and the drive would creep.
     """
-    has_levels = plant.has_levels
-    usual = fine_lag(plant.forward(before.drive), before.response, has_levels) if before else 0.0
-    return Timing(rough.lag + fine_lag(linear, rough.applied(data, plant.samples), has_levels) - usual, rough.drift)
+
+    def lag_behind(answer: Array, response: Array) -> float:
+        return fine_lag(answer[~plant.is_still], response[~plant.is_still], plant.has_levels)
+
+    usual = lag_behind(plant.forward(before.drive), before.response) if before else 0.0
+    return Timing(rough.lag + lag_behind(linear, rough.applied(data, plant.samples)) - usual, rough.drift)
 
 
 def _fraction_is_real(data: Array, exact: Timing, whole: Timing, expected: Array, plant: Plant) -> bool:

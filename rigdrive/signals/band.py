@@ -12,6 +12,7 @@ Band = tuple[float, float]
 LOW_SKIRT, HIGH_SKIRT = 0.5, 1.1
 # Under SLOW Hz a load is a level or a manoeuvre, which only some sensors see; from FAST on, it is vibration.
 SLOW, FAST = 0.5, 1.0
+NOISE_BORDER, NOISE_EXPONENT = 2.0, 1.3
 
 
 def smooth_step(values: Array, start: float, end: float) -> Array:
@@ -36,6 +37,11 @@ def in_band(data: Array, sample_rate: float, bands: Sequence[Band]) -> Array:
     return np.array(
         [irfft(rfft(row, length) * weights[band], length, len(row)) for row, band in zip(data, bands, strict=True)]
     )
+
+
+def white_pink(frequency: Array, border: float = NOISE_BORDER, exponent: float = NOISE_EXPONENT) -> Array:
+    """Identification noise's amplitude at each frequency: 1 up to the border, and falling above it."""
+    return (border / np.maximum(frequency, border)) ** exponent
 
 
 def half_cosine(length: int) -> Array:

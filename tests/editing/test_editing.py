@@ -134,6 +134,11 @@ def test_levelling_leaves_protected_stretches_and_its_cut_list_repeats_it(tmp_pa
     assert np.array_equal(rigdrive.CutList.load(tmp_path / "cuts.json").apply(ROAD).data, edit.history.data)
 
 
+def test_a_length_budget_is_levelled_too():
+    edit = accelerate(ROAD.select(["LF_Fx"]), EditOptions(length=0.3, bands=BANDS))
+    assert edit.comparison.length_ratio <= 0.3 and share_outside(edit.history).max() < 0.02
+
+
 def test_a_record_without_joins_is_not_levelled():
     lap = demo_lap(40).select(["LF_Fx"])
     assert np.array_equal(accelerate(lap, EditOptions(retain=1, bands=BANDS)).history.data, lap.data)

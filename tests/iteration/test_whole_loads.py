@@ -143,6 +143,24 @@ def test_a_target_away_from_rest_is_reached_by_ramps(tmp_path):
     assert np.abs(drives[-1][:, :20]).max() < 0.05 and np.abs(drives[-1][:, -20:]).max() < 0.05
 
 
+def test_a_slow_target_beside_a_channel_that_is_held_still_on_a_rig_with_friction(tmp_path):
+    def respond(drive):
+        sliding = signal.lfilter([0.2], [1, -0.8], np.tanh(np.diff(drive, prepend=0) * RATE / 0.5))
+        return rigs.springs(drive) + np.array([[600, 0], [200, 400]]) @ sliding
+
+    target = np.outer([1, 0], levels(0, 12e3, 0)) + np.random.default_rng(0).normal(0, 5, (2, 1152))
+    trial = Trial(whole_bench(), respond)
+    trial.iterated(tmp_path / "loop", target, 7)
+    errors = [play["channels"][0]["rms_error"] for play in trial.loop.status().plays]
+    assert errors[1] < 0.85 * errors[0] and errors[-1] < 0.05
+
+
+def test_a_braking_event_keeps_its_damage(tmp_path):
+    target = road().data + np.outer([1, 0], levels(0, -20e3, 0, 0))
+    response = Trial(whole_bench(), rigs.springs).iterated(tmp_path / "loop", target, 9)[1]
+    assert looped_damage(response[0]) == pytest.approx(looped_damage(target[0]), rel=0.03)
+
+
 @pytest.mark.parametrize("limit", [40.0, 400.0])
 def test_ramps_take_a_quarter_of_the_velocity_limit(tmp_path, force_frf, limit):
     keys = force_rig().model_dump(exclude_defaults=True)

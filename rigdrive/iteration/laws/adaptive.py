@@ -11,6 +11,7 @@ from rigdrive.iteration.laws.plays import Hindsight, Played
 from rigdrive.iteration.laws.surrogate import Surrogate
 from rigdrive.rigs.limits import LOAD, MOTIONS, Limit
 from rigdrive.rigs.safety import GROWTH, WIND_UP
+from rigdrive.signals.band import FAST
 from rigdrive.signals.history import Array
 
 MEMORY = 5
@@ -24,6 +25,8 @@ _PEAK_CAUTION = 30.0
 _MIXING_DAMPING = 0.03
 _BOUND_STIFFNESS = 200.0
 _NOISE_VELOCITY_HZ = 8.0
+# Of the target's RMS.
+_DITHER = 0.25
 
 
 def adaptive_step(
@@ -46,7 +49,10 @@ def adaptive_step(
     )
     responses = [grid.reduced(play.response, plant.scales) for play in plays]
     residuals = [response - predicted for response, predicted in zip(responses, linear, strict=True)]
-    model = Surrogate.fitted(drives[-_LEARNED_PLAYS:], linear[-_LEARNED_PLAYS:], residuals[-_LEARNED_PLAYS:], seed)
+    shown = drives[-_LEARNED_PLAYS:], linear[-_LEARNED_PLAYS:]
+    if plant.has_levels:
+        shown = _with_dither(grid, drive_lines[-_LEARNED_PLAYS:], seed)
+    model = Surrogate.fitted(*shown, residuals[-_LEARNED_PLAYS:], seed)
     weights = (grid.band * (plant.weights / plant.weights.max())[:, None]).astype(np.float32)
     target, measured = grid.lines(grid.reduced(plant.target, plant.scales)), grid.lines(responses[-1])
     goal = measured + gains[:, None].astype(np.float32) * (target - measured)
@@ -66,7 +72,7 @@ def adaptive_step(
     problem = _Problem(
         grid, model, drive_lines[-1] + mixed, defects[-1] + _mixed(shares, defects), goal, weights,
         caution,
-        _bounds(grid, plant, ceilings, drive_lines, linear, target, measured),
+        _bounds(grid, plant, ceilings, drive_lines, drive_lines[-1] + mixed, linear, target, measured),
     )  # fmt: skip
     change = mixed + times(
         grid.inverse,
@@ -79,6 +85,20 @@ def adaptive_step(
         plays[-1].drive + grid.restored(change, plant.drive_scales),
         plays[-1].response + grid.restored(grid.lines(predicted) - measured, plant.scales),
     )
+
+
+def _with_dither(grid: Coarse, drive_lines: Sequence[Array], seed: int) -> tuple[list[Array], list[Array]]:
+    """Drives and linear responses for training, with noise added to each drive that has hardly any fast motion.
+
+    Slow plays leave the network free to make anything of fast motion. The noise teaches it that the FRF is right there.
+    """
+    generator, dithered = np.random.default_rng(seed), []
+    for lines in drive_lines:
+        fast = grid.signals(lines * (grid.frequency > 2 * FAST)).var(axis=1)
+        noise = grid.lines(generator.standard_normal((len(lines), grid.length)))
+        size = np.sqrt((_DITHER**2 - fast).clip(0) / grid.signals(noise).var(axis=1))
+        dithered.append((lines + size[:, None] * noise).astype(np.complex64))
+    return [grid.signals(lines) for lines in dithered], [grid.signals(times(grid.forward, lines)) for lines in dithered]
 
 
 def _trust(grid: Coarse, weights: Array, residuals: Sequence[Array], learned: Sequence[Array]) -> float:
@@ -171,9 +191,15 @@ def _near_what_was_seen(signals: Sequence[Array], needed_peaks: Array) -> _Bound
     return _Bound(-GROWTH * low, GROWTH * high)
 
 
-def _noise_velocity(plant: Plant) -> Array:
-    """Less than the identification has played already. A slow target's own velocity would be far too stiff a bound."""
-    return 2 * np.pi * _NOISE_VELOCITY_HZ * plant.noise_rms / plant.drive_scales
+def _always_allowed(grid: Coarse, plant: Plant, start: Array, order: int) -> Array:
+    """Less than the noise has played already, and the velocity that the solver starts with.
+
+    The motion that a slow or still drive seems to need would be so stiff a bound that the solver could not move.
+    """
+    played = (2 * np.pi * _NOISE_VELOCITY_HZ) ** order * plant.noise_rms / plant.drive_scales
+    if order == 0:
+        return played
+    return np.maximum(played, 1.05 * np.abs(grid.signals(start * _derivative(grid, order))).max(axis=1))
 
 
 def _room(ceilings: Sequence[Limit], quantity: str, scales: Array) -> tuple[Array, Array]:
@@ -191,6 +217,7 @@ def _bounds(
     plant: Plant,
     ceilings: Sequence[Limit],
     drive_lines: Sequence[Array],
+    start: Array,
     linear: Sequence[Array],
     target: Array,
     measured: Array,
@@ -208,7 +235,7 @@ def _bounds(
             )
             most = WIND_UP * np.maximum(effort, 1) * peaks
             near = _near_what_was_seen([grid.signals(lines * derivative) for lines in drive_lines], peaks)
-            free = _noise_velocity(plant) if order == 1 and plant.has_levels else 0.0
+            free = _always_allowed(grid, plant, start, order) if plant.has_levels else 0.0
             low = np.maximum(low, np.minimum(np.maximum(-most, near.low), -free))
             high = np.minimum(high, np.maximum(np.minimum(most, near.high), free))
         bounds[order] = _Bound(low, high)
