@@ -5,7 +5,9 @@ import numpy as np
 from rigdrive.signals.fft import fast_length, irfft, rfft
 from rigdrive.signals.history import Array
 
-_WHITENING, _CLEARLY_BETTER = 0.7, 0.8
+_WHITENING = 0.7
+# Ratios of misfit.
+_CLEARLY_BETTER, _FAR_BETTER = 0.8, 3.0
 _REST_SAMPLES = 32
 
 
@@ -58,7 +60,9 @@ def fine_lag(expected: Array, recording: Array, has_levels: bool = False) -> flo
     # leaves little of a slow one but noise, and the corners of its ramps, which look alike.
     sharp = peak(*(whitened(np.diff(data), length, _WHITENING) for data in (expected, recording)))
     broad = peak(*(rfft(_from_rest(data), length) for data in (expected, recording)))
-    return broad if misfit(broad) < misfit(sharp) + np.log(_CLEARLY_BETTER) else sharp
+    lag = broad if misfit(broad) < misfit(sharp) + np.log(_CLEARLY_BETTER) else sharp
+    # On a slow signal, friction looks like a lag. A recorder that may have started with the drive is taken to have.
+    return 0.0 if abs(lag) > 1.5 and misfit(0.0) < misfit(lag) + np.log(_FAR_BETTER) else lag
 
 
 def _from_rest(signals: Array) -> Array:
