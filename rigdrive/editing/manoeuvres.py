@@ -7,7 +7,7 @@ import numpy as np
 from rigdrive.fatigue.rainflow import count_cycles
 from rigdrive.signals.history import Array
 
-# A channel's level is its mean over about a second, or over several of its own swings if those are slower.
+# A channel's level is its mean over about a second, or over a few periods of the fast content if that is longer.
 _SMOOTHING_SECONDS = 0.35
 # Shares of a channel's range: the change of level that is a manoeuvre, and the one that a join must take slowly.
 _MANOEUVRE, _NOTABLE_JUMP = 0.15, 0.05

@@ -150,9 +150,10 @@ class Plant:
                     f"{quoted(names[reach == 0])}; identify it again"
                 )
         self.scales = self._balanced_scales(size)
-        self.is_still = self.has_levels & (self.target_rms < np.minimum(self.scales, _QUIET * self.answer_rms))
+        least_rms = np.minimum(self.scales, _QUIET * self.answer_rms)
+        self.is_still = self.has_levels & (self.target_rms < least_rms)
         # Such a channel holds little but sensor noise and friction, and its error would hide that of all others.
-        self.target_rms = np.where(self.is_still, np.minimum(self.scales, _QUIET * self.answer_rms), self.target_rms)
+        self.target_rms = np.where(self.is_still, least_rms, self.target_rms)
         rows = self.weights / self.scales
         self.drive_scales = 1 / np.linalg.norm(size * rows[:, None], axis=0)
         drive_bands = [channel.band for channel in self.profile.drive]

@@ -119,9 +119,11 @@ def _demand(plant: Plant) -> safety.Demand:
     noise_rms, answer_rms = plant.noise_rms, np.where(plant.judged, plant.answer_rms, np.inf)
     samples = plant.span.stop + plant.span.start
     drive = plant.inverse(plant.target)[:, :samples] * taper(samples, plant.lead, plant.lead)
+    if not plant.has_levels:
+        return safety.Demand(plant.target[:, plant.span], drive, noise_rms, answer_rms)
 
     def slow_part(signals: Array) -> Array:
-        return in_band(signals, plant.rate, [(0.0, SLOW)] * len(signals)) * plant.has_levels
+        return in_band(signals, plant.rate, [(0.0, SLOW)] * len(signals))
 
     slow_target = slow_part(plant.target)[:, plant.span]
     return safety.Demand(plant.target[:, plant.span], drive, noise_rms, answer_rms, slow_target, slow_part(drive))
