@@ -3,7 +3,8 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -17,3 +18,10 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
         return [function(item) for item in work]
     with ThreadPoolExecutor(min(CORES, len(work))) as pool:
         return list(pool.map(function, work))
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Our matrices are small. BLAS threads only spin on them, most of all on a busy PC, and change the last bits."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")

@@ -97,6 +97,10 @@ def start(
     target: Annotated[Path, option("The loads to reproduce; the reading options apply to it.", metavar="FILE")],
     frf: Annotated[Path, option("The rig's FRF.", metavar="FILE")], rig: Rig,
     drive: Annotated[Path | None, option("Start from this existing drive.", metavar="FILE")] = None,
+    learn_from: Annotated[
+        list[Path] | None,
+        option("Start from what this earlier iteration on the rig has shown. Repeatable.", metavar="DIR"),
+    ] = None,
     accept: Annotated[bool, option("Start although the target seems implausible on this rig.", "--accept")] = False,
     slope: Slope = 5.0, as_json: Json = False, changes: dict[str, Any], reading: ReadOptions,
 ) -> None:  # fmt: skip
@@ -116,6 +120,7 @@ def start(
         options,
         drive=read(drive) if drive else None,
         accept=accept,
+        learn_from=learn_from or (),
     )
     _show(iteration.status(), as_json)
 
@@ -218,7 +223,7 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write the best drive that was played."""
-    from rigdrive.iteration.status import damage_text, means_text, play_from_json
+    from rigdrive.iteration.status import aim_text, damage_text, means_text, play_from_json
 
     play = _opened(folder, {}).export(output, number=number, force=force)
     data = {
@@ -227,6 +232,7 @@ def export(
         "worst_rms_error": play["worst_rms_error"],
         "channels": play["channels"],
         "levels": play["levels"],
+        "damage_scales": play["damage_scales"],
     }
     show(
         as_json,
@@ -234,5 +240,6 @@ def export(
         [],
         f"Wrote {output}: drive {play['number']}, with {play['worst_rms_error']:.2%} RMS error on its worst channel.",
         damage_text(play_from_json(play)),
+        aim_text(play_from_json(play)),
         means_text(play_from_json(play)),
     )

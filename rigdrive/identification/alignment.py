@@ -9,6 +9,7 @@ _WHITENING = 0.7
 # Ratios of misfit.
 _CLEARLY_BETTER, _FAR_BETTER = 0.8, 3.0
 _REST_SAMPLES = 32
+_REPEATING = 0.8
 
 
 def whitened(data: Array, length: int, strength: float) -> Array:
@@ -34,6 +35,23 @@ def bulk_lag(drive: Array, response: Array) -> int:
     return _signed(int(energy.argmax()), response.shape[1], length)
 
 
+def _peak(wanted: Array, came: Array, recording_samples: int, length: int) -> float:
+    """The lag at which the signals with these spectra are most alike, whatever each channel's sign."""
+    cross = came * wanted.conj()
+    whole = _signed(int(np.sum(irfft(cross, length) ** 2, axis=0).argmax()), recording_samples, length)
+    correlations = (cross @ np.exp(2j * np.pi * np.arange(cross.shape[1]) / length * whole)).real
+    return peak_near(correlations @ cross, length, whole)
+
+
+def periodic_lag(linear: Array, recording: Array) -> float:
+    """The lag of a recording of sine blocks behind the FRF's answer, by the fundamental alone.
+
+    Whitening would leave little but the harmonics of friction, which follow no FRF.
+    """
+    length = fast_length(linear.shape[1] + recording.shape[1])
+    return _peak(rfft(_from_rest(linear), length), rfft(_from_rest(recording), length), recording.shape[1], length)
+
+
 def fine_lag(expected: Array, recording: Array, has_levels: bool = False) -> float:
     """The samples, with their fraction, by which the recording follows what was expected.
 
@@ -43,10 +61,7 @@ def fine_lag(expected: Array, recording: Array, has_levels: bool = False) -> flo
     length = fast_length(expected.shape[1] + recording.shape[1])
 
     def peak(wanted: Array, came: Array) -> float:
-        cross = came * wanted.conj()
-        whole = _signed(int(np.sum(irfft(cross, length) ** 2, axis=0).argmax()), recording.shape[1], length)
-        correlations = (cross @ np.exp(2j * np.pi * np.arange(cross.shape[1]) / length * whole)).real
-        return peak_near(correlations @ cross, length, whole)
+        return _peak(wanted, came, recording.shape[1], length)
 
     if not has_levels:
         return peak(*(whitened(data, length, _WHITENING) for data in (expected, recording)))
@@ -63,6 +78,17 @@ def fine_lag(expected: Array, recording: Array, has_levels: bool = False) -> flo
     lag = broad if misfit(broad) < misfit(sharp) + np.log(_CLEARLY_BETTER) else sharp
     # On a slow signal, friction looks like a lag. A recorder that may have started with the drive is taken to have.
     return 0.0 if abs(lag) > 1.5 and misfit(0.0) < misfit(lag) + np.log(_FAR_BETTER) else lag
+
+
+def period_of(signals: Array) -> float | None:
+    """The period in samples, if the signals are nearly sines, as those of a block program are."""
+    length = fast_length(2 * signals.shape[1])
+    likeness = irfft(np.mean(np.abs(rfft(unit_rows(signals), length)) ** 2, axis=0), length, signals.shape[1])
+    opposite = int(np.argmax(likeness < 0))
+    period = opposite + int(likeness[opposite:].argmax())
+    # A sine is unlike itself after a quarter of its period, and a repeated road far sooner.
+    is_sine = 0 < period < 6 * opposite
+    return period if is_sine and likeness[period] > _REPEATING * likeness[0] else None
 
 
 def _from_rest(signals: Array) -> Array:

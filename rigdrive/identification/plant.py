@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from rigdrive.errors import InputError, quoted
+from rigdrive.identification.alignment import period_of
 from rigdrive.identification.frf import FRF
 from rigdrive.identification.inverse import Inverse
 from rigdrive.rigs import safety
@@ -180,6 +181,16 @@ class Plant:
         """Of each drive in the identification. An FRF that does not say is taken to come from the profile's noise."""
         played = self.frf.settings.get("drive_rms", {})
         return np.array([played.get(channel.name, channel.noise_rms) for channel in self.profile.drive])
+
+    @cached_property
+    def period(self) -> float | None:
+        """In samples, if the target is periodic, as a block program is."""
+        return period_of(self.target[self.swinging, self.span]) if self.swinging.any() else None
+
+    @property
+    def swinging(self) -> Array:
+        """The controlled responses that are to move."""
+        return self.judged & ~self.is_still
 
     def in_band(self, responses: Array) -> Array:
         return in_band(responses, self.rate, self.bands)

@@ -1,5 +1,6 @@
 """Writing the next drive: state → law → safety gate → folder."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 
 from rigdrive import progress
@@ -7,13 +8,14 @@ from rigdrive.errors import warn
 from rigdrive.formats.files import write
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration import transitions
+from rigdrive.iteration.damage_aim import aimed_target, damage_scales
 from rigdrive.iteration.folder import Folder
-from rigdrive.iteration.laws.adaptive import MEMORY
+from rigdrive.iteration.laws.adaptive import MEMORY, Proposal
 from rigdrive.iteration.laws.choice import next_drive
-from rigdrive.iteration.laws.plays import Hindsight, Played
+from rigdrive.iteration.laws.plays import Experience, Hindsight, Played
 from rigdrive.iteration.options import gains_of
-from rigdrive.iteration.scoring import held_back
-from rigdrive.iteration.state import Drive, State
+from rigdrive.iteration.scoring import creeping_stretches, held_back
+from rigdrive.iteration.state import Drive, Play, State
 from rigdrive.rigs import safety
 from rigdrive.rigs.limits import Levels, load_extremes, rest_levels
 from rigdrive.storage import file_hash, step
@@ -36,7 +38,7 @@ def _lowered(folder: Folder, state: State) -> State:
     drive, gain = state.halt.drive, safety.gain_after_overload(state.halt.overloads)
     warn(f"drive {drive.number} overloaded the specimen; the next is that drive at {gain:.0%}")
     lowered = Played(gain * folder.drive_change(drive), gain * folder.get("predicted", drive.number))
-    return write_drive(folder, state, lowered, drive.based_on, drive.caution, drive.adopted)
+    return write_drive(folder, state, Proposal(lowered), drive.based_on, drive.caution, drive.adopted)
 
 
 def _stepped(folder: Folder, state: State) -> State:
@@ -50,20 +52,31 @@ def _stepped(folder: Folder, state: State) -> State:
     for play in state.plays:
         if play.undone and play.overloads and play.barred and play.based_on == based_on:
             warn(f"drive {play.number} took this step and overloaded the specimen; if that was real, lower --gain")
-    remembered = basis.plays[-MEMORY:] if method == "adaptive" else basis.plays[-1:]
-    plays = [Played(folder.drive_change(play), folder.get("response", play.number)) for play in remembered]
     gains, plant = basis.caution * gains_of(state.settings, folder.profile), folder.plant
     ceilings = safety.ceilings(folder.profile, _idle(plant, state), safety.LAW_HEADROOM, safety.LAW_HEADROOM)
-    proposal = next_drive(plant, method, gains, plays, _hindsight(folder, state), ceilings, state.drives_written)
-    return write_drive(folder, state, proposal, based_on, basis.caution)
+    scales = damage_scales(state, state.play(based_on))
+    if method == "adaptive":
+        experience, models = _experience(folder, state, basis.plays), folder.models(state)
+    else:
+        experience, models = Experience([folder.played(play) for play in basis.plays[-1:]], len(basis.plays)), None
+    target = aimed_target(plant, scales)
+    proposal = next_drive(plant, method, target, gains, experience, models, ceilings, state.drives_written)
+    return write_drive(folder, state, proposal, based_on, basis.caution, scales=scales)
 
 
-def _hindsight(folder: Folder, state: State) -> Hindsight | None:
-    if state.settings.method != "adaptive" or not state.active or (last := state.active[-1]).based_on is None:
-        return None
-    return Hindsight(
-        folder.get("predicted", last.number), folder.get("response", last.number), folder.get("response", last.based_on)
-    )
+def _experience(folder: Folder, state: State, plays: list[Play]) -> Experience:
+    remembered = {play.number: folder.played(play) for play in plays[-MEMORY:]}
+
+    def played(play: Play | None) -> Played:
+        if play is None:
+            return Played.at_rest(folder.plant)
+        return remembered.get(play.number) or folder.played(play)
+
+    hindsight = None
+    # A first drive from the FRF alone says nothing about the models.
+    if state.active and ((last := state.active[-1]).based_on is not None or state.lessons):
+        hindsight = Hindsight(played(state.play(last.based_on)), folder.get("predicted", last.number), played(last))
+    return Experience(list(remembered.values()), len(plays), hindsight, folder.lessons(state))
 
 
 def _idle(plant: Plant, state: State) -> Levels:
@@ -72,17 +85,26 @@ def _idle(plant: Plant, state: State) -> Levels:
 
 
 def write_drive(
-    folder: Folder, state: State, proposal: Played, based_on: int | None, caution: float, adopted: bool = False
+    folder: Folder,
+    state: State,
+    proposal: Proposal,
+    based_on: int | None,
+    caution: float,
+    adopted: bool = False,
+    scales: Mapping[str, float] | None = None,
 ) -> State:
     """The one place where an iteration's drives are written."""
     plant, profile, number = folder.plant, folder.profile, state.drives_written + 1
     idle, path = _idle(plant, state), folder.file("drive", number)
-    cleared, predicted = safety.fitted_drive(proposal.drive, proposal.response, plant.forward, profile, idle)
+    cleared, predicted = safety.fitted_drive(proposal.play.drive, proposal.play.response, plant.forward, profile, idle)
     made = step("iterate", rig=profile.name, drive=number, **asdict(state.settings))
     folder.put("predicted", number, predicted)
+    if proposal.models:
+        folder.put_models(number, proposal.models)
     provenance = (*state.inputs, made, *cleared.drive.provenance)
     write(replace(cleared.drive, provenance=provenance), path, force=True, frame=profile.frame)
     extremes = cleared.extremes + load_extremes(predicted, profile)
+    at_limits = held_back(plant, Played(cleared.drive.data - rest_levels(profile), predicted), extremes, idle)
     drive = Drive(
         number=number,
         file=path.name,
@@ -90,9 +112,10 @@ def write_drive(
         based_on=based_on,
         caution=caution,
         peaks=safety.peaks(extremes, profile, idle),
-        held_back=held_back(plant, Played(cleared.drive.data - rest_levels(profile), predicted), extremes, idle),
+        held_back=at_limits + creeping_stretches(plant, proposal.creeping),
         adopted=adopted,
         idle=idle,
         extremes=extremes,
+        damage_scales=dict(scales or {}),
     )
     return folder.commit(transitions.written(state, drive))

@@ -2,8 +2,10 @@
 
 import os
 import shutil
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -12,7 +14,10 @@ from rigdrive.formats import hdf5
 from rigdrive.formats.files import read, write
 from rigdrive.identification.frf_files import read_frf
 from rigdrive.identification.plant import Plant
+from rigdrive.iteration.laws.models import Models
+from rigdrive.iteration.laws.plays import Played
 from rigdrive.iteration.levels import target_levels
+from rigdrive.iteration.model_file import read_models, write_models
 from rigdrive.iteration.state import Drive, Origin, Play, State
 from rigdrive.iteration.transitions import AnyDrive, under_limits
 from rigdrive.rigs.limits import Extreme, load_extremes, motion_extremes, rest_levels
@@ -35,7 +40,8 @@ from rigdrive.version import __version__
 
 FORMAT, VERSION = "rigdrive iteration", 1
 STATE, PROFILE, TARGET, FRF_FILE, STARTING = "iteration.json", "profile.toml", "target.h5", "frf.h5", ".starting"
-_EXTENSIONS = {"drive": ".drv", "predicted": ".h5", "response": ".h5", "errors": ".csv"}
+_EXTENSIONS = {"drive": ".drv", "predicted": ".h5", "response": ".h5", "errors": ".csv", "model": ".h5"}
+_LESSON_DRIVES, _LESSON_RESPONSES = "lessons_drive.h5", "lessons_response.h5"
 _OPERATIONS = {"predicted": "predict", "response": "align"}
 _WITHDRAWN = "withdrawn"
 _STORED_STATE = TypeAdapter(State)
@@ -67,7 +73,8 @@ class Folder:
                 "or name a new folder"
             )
         found = {entry.name for entry in self.path.glob("*") if not entry.name.startswith(PARTIAL_PREFIX)} - {LOCK}
-        ours = {PROFILE, TARGET, FRF_FILE, STARTING, self.file("drive", 1).name, self.file("predicted", 1).name}
+        ours = {PROFILE, TARGET, FRF_FILE, STARTING, _LESSON_DRIVES, _LESSON_RESPONSES}
+        ours |= {self.file(kind, 1).name for kind in ("drive", "predicted", "model")}
         if self.path.is_file() or (found and not (STARTING in found and found <= ours)):
             raise InputError(f"{self.path}: it holds other files; name a new or an empty folder")
 
@@ -201,13 +208,46 @@ class Folder:
 
     def put(self, kind: str, number: int, responses: Array) -> None:
         profile, made = self.profile, step(_OPERATIONS[kind], drive=number)
-        history = TimeHistory(
-            sealed(responses), profile.sample_rate, profile.response_names, profile.response_units, provenance=(made,)
-        )
-        with atomic_path(self.file(kind, number), force=True) as scratch:
-            hdf5.write_history(history, scratch)
+        self._put_changes(self.file(kind, number), responses, profile.response_names, profile.response_units, made)
 
     def get(self, kind: str, number: int) -> Array:
-        with hdf5.opened(self.file(kind, number)) as file:
-            hdf5.require_kind(file, hdf5.HISTORY, hdf5.HISTORY_VERSION)
-            return hdf5.get_array(file, "data")
+        return _changes_in(self.file(kind, number))
+
+    def played(self, play: Play) -> Played:
+        return Played(self.drive_change(play), self.get("response", play.number))
+
+    def _put_changes(
+        self, path: Path, changes: Array, names: Sequence[str], units: Sequence[str], made: dict[str, Any]
+    ) -> None:
+        history = TimeHistory(sealed(changes), self.profile.sample_rate, names, units, provenance=(made,))
+        with atomic_path(path, force=True) as scratch:
+            hdf5.write_history(history, scratch)
+
+    # What the adaptive law has learned
+
+    def put_lessons(self, lessons: Played) -> None:
+        profile, made = self.profile, step("learn")
+        self._put_changes(self.path / _LESSON_DRIVES, lessons.drive, profile.drive_names, profile.drive_units, made)
+        self._put_changes(
+            self.path / _LESSON_RESPONSES, lessons.response, profile.response_names, profile.response_units, made
+        )
+
+    def lessons(self, state: State) -> Played | None:
+        if not state.lessons:
+            return None
+        return Played(_changes_in(self.path / _LESSON_DRIVES), _changes_in(self.path / _LESSON_RESPONSES))
+
+    def put_models(self, number: int, models: Models) -> None:
+        write_models(models, self.plant, self.file("model", number))
+
+    def models(self, state: State) -> Models | None:
+        """Those behind the latest play that has any. They have seen neither that play nor one that was rolled back."""
+        paths = (self.file("model", play.number) for play in reversed(state.active))
+        path = next((path for path in paths if path.exists()), None)
+        return read_models(path, self.plant) if path else None
+
+
+def _changes_in(path: Path) -> Array:
+    with hdf5.opened(path) as file:
+        hdf5.require_kind(file, hdf5.HISTORY, hdf5.HISTORY_VERSION)
+        return hdf5.get_array(file, "data")

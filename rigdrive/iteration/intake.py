@@ -9,6 +9,7 @@ from rigdrive.errors import InputError, concerning
 from rigdrive.formats.files import read
 from rigdrive.formats.options import ReadOptions
 from rigdrive.iteration import impostors, transitions
+from rigdrive.iteration.damage_aim import aimed_target
 from rigdrive.iteration.diagnosis import faults_of
 from rigdrive.iteration.folder import Folder
 from rigdrive.iteration.laws.plays import Played
@@ -120,7 +121,8 @@ def refused(folder: Folder, state: State, source: str, overloads: tuple[Peak, ..
 def _clock(folder: Folder, state: State) -> Clock:
     if not state.active:
         return Clock(drift=folder.plant.frf.settings.get("drifts", [0.0])[-1])
-    return Clock(any(play.own_clock for play in state.active), state.active[-1].drift)
+    plays = state.active
+    return Clock(any(play.own_clock for play in plays), plays[-1].drift, not any(play.lag for play in plays))
 
 
 def _examined(folder: Folder, state: State, recording: TimeHistory, waiver: safety.Waiver) -> Aligned:
@@ -133,7 +135,7 @@ def _examined(folder: Folder, state: State, recording: TimeHistory, waiver: safe
     recording = recording.matched(folder.profile.response_names, folder.profile.response_units)
     expected, drive = folder.get("predicted", waiting.number), folder.drive_change(waiting)
     basis = state.play(waiting.based_on)
-    before = Played(folder.drive_change(basis), folder.get("response", basis.number)) if basis else None
+    before = folder.played(basis) if basis else None
     taken = aligned(recording, plant, Played(drive, expected), before, _clock(folder, state))
     faults = []
     if not waiver.simulated:
@@ -163,9 +165,11 @@ def _outcome(
 ) -> Outcome:
     plant, out_of_reach = folder.plant, tuple[Stretch, ...]()
     scores = score(plant, taken.response, state.settings.slope)
+    assert state.unanswered is not None
     if len(state.active) >= _STUBBORN_PLAYS:
         earlier = folder.get("response", state.active[-_STUBBORN_PLAYS].number)
-        out_of_reach = stubborn_stretches(plant, taken.response, earlier)
+        aimed = aimed_target(plant, state.unanswered.damage_scales)
+        out_of_reach = stubborn_stretches(plant, aimed, taken.response, earlier)
     return Outcome(
         time=time.strftime("%Y-%m-%dT%H:%M:%S"),
         recording=kept.name,

@@ -1,13 +1,14 @@
 """`Iteration`: it locks the folder, loads the state, and has a recording taken or a drive written."""
 
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from rigdrive import progress
-from rigdrive.errors import InputError, concerning, require_between
+from rigdrive.errors import InputError, concerning, require_between, warn
 from rigdrive.formats.files import read, require_output, write
 from rigdrive.formats.options import ReadOptions
 from rigdrive.identification.frf import FRF
@@ -17,7 +18,9 @@ from rigdrive.iteration import intake, transitions
 from rigdrive.iteration.automatic import play_waiting_drive, recovered_play
 from rigdrive.iteration.drafting import with_waiting_drive, write_drive
 from rigdrive.iteration.folder import FRF_FILE, STARTING, TARGET, Folder
+from rigdrive.iteration.laws.adaptive import Proposal
 from rigdrive.iteration.laws.choice import adopted_drive
+from rigdrive.iteration.lessons import lessons_from
 from rigdrive.iteration.options import IterationOptions, gains_of
 from rigdrive.iteration.preparation import check_target, controlled_preloads, rig_identity
 from rigdrive.iteration.state import Play, State, best_play
@@ -57,6 +60,7 @@ class Iteration:
         *,
         drive: TimeHistory | None = None,
         accept: bool = False,
+        learn_from: Sequence[PathLike] = (),
     ) -> "Iteration":
         """Make the folder and write the first drive.
 
@@ -74,7 +78,11 @@ class Iteration:
         drive : TimeHistory, optional
             Start from this existing drive, and not from the FRF.
         accept : bool
-            Start although the drive is implausible beside the noise that was played, or the target beside the preload.
+            Start although the drive is implausible beside the noise that was played, the target beside the preload,
+            or an earlier iteration's FRF beside this one.
+        learn_from : sequence of paths, optional
+            Folders of earlier iterations on this rig. The adaptive law starts from what their plays have shown. Some of
+            those plays are copied, so the new folder does not need the earlier ones.
 
         Returns
         -------
@@ -84,6 +92,8 @@ class Iteration:
         ------
         LimitError
             If the target needs far more than the rig has.
+        InputError
+            If a folder of `learn_from` is another rig's, or has no play.
         """
         place, options, profile = Folder(folder), options or IterationOptions(), revalidated(profile)
         plant = Plant(profile, frf, target)
@@ -91,6 +101,10 @@ class Iteration:
         adopted = adopted_drive(plant, drive) if drive else None
         check_target(plant, target, accept, options.slope)
         place.require_unused()
+        earlier = [learn_from] if isinstance(learn_from, str | os.PathLike) else learn_from
+        lessons, their_signals = lessons_from(earlier, plant, accept)
+        if lessons and options.method != "adaptive":
+            warn("only the adaptive law learns from earlier iterations; the fixed gain starts as it would without them")
         place.path.mkdir(parents=True, exist_ok=True)
         with locked(place.path):
             place.require_unused()
@@ -98,12 +112,15 @@ class Iteration:
             place.put_profile(profile, plant)
             write(target, place.path / TARGET, force=True)
             write_frf(frf, place.path / FRF_FILE, force=True)
+            if their_signals:
+                place.put_lessons(their_signals)
             inputs = joint_provenance(target.provenance, frf.provenance, drive.provenance if drive else ())
+            origin = place.origin_of(profile)
             state = State(
-                settings=options, rig=place.origin_of(profile), inputs=inputs, drives_written=0, ramp=plant.ramp
+                settings=options, rig=origin, inputs=inputs, drives_written=0, ramp=plant.ramp, lessons=lessons
             )
             if adopted:
-                write_drive(place, state, adopted, None, 1.0, adopted=True)
+                write_drive(place, state, Proposal(adopted), None, 1.0, adopted=True)
             else:
                 with_waiting_drive(place, state)
             (place.path / STARTING).unlink()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rigdrive.errors import InputError
-from rigdrive.identification.alignment import bulk_lag, fine_lag, shifted, unit_rows
+from rigdrive.identification.alignment import bulk_lag, fine_lag, periodic_lag, shifted, unit_rows
 from rigdrive.identification.clocks import LagCourse, Timing
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.laws.plays import Played
@@ -16,6 +16,8 @@ from rigdrive.signals.health import live_samples
 from rigdrive.signals.history import Array, TimeHistory, same_rate
 
 _LEAST_LIKENESS = 0.4
+# On sine blocks, friction and stiffening shift the response by up to this share of a period.
+_PHASE_OF_RIG = 0.04
 _LEAST_FRACTION = 0.04
 # The share of the misfit that may remain once a lag's fraction is applied, for that fraction to be believed.
 _UNEXPLAINED, _UNEXPLAINED_IF_TRIGGERED = 0.55, 0.1
@@ -23,10 +25,14 @@ _UNEXPLAINED, _UNEXPLAINED_IF_TRIGGERED = 0.55, 0.1
 
 @dataclass(frozen=True)
 class Clock:
-    """What is known of the recorder: whether it has its `own` clock, and that clock's `drift`."""
+    """What is known of the recorder: whether it has its `own` clock, and that clock's `drift`.
+
+    It is `triggered` as long as every recording has started with its drive.
+    """
 
     own: bool = False
     drift: float = 0.0
+    triggered: bool = True
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,10 @@ def aligned(recording: TimeHistory, plant: Plant, waiting: Played, before: Playe
         raise InputError("no channel changes at all; check that the rig ran and that the recorder was connected")
     despiked, spikes = without_spikes(recording.data, recording.sample_rate, recording.names)
     data, expected = at_rig_rate(recording, despiked, plant.rate, plant.band[1]), waiting.response
-    lag = _lag(expected[~plant.is_still], data[~plant.is_still], plant.has_levels)
+    if plant.period:
+        lag = _lag_of_sine_blocks(plant.forward(waiting.drive), data, plant, clock)
+    else:
+        lag = _lag(expected[~plant.is_still], data[~plant.is_still], plant.has_levels)
     # A recorder that starts with the drive is not moved by a nonlinear rig's phase.
     whole = 0 if abs(lag) < 1 else round(lag)
     response = shifted(data, whole, plant.samples)
@@ -69,10 +78,13 @@ def aligned(recording: TimeHistory, plant: Plant, waiting: Played, before: Playe
             clock.own
             or bool(drift)
             or not same_rate(recording.sample_rate, plant.rate)
-            or _fraction_is_real(data, Timing(lag), Timing(whole), expected, plant)
+            or (not plant.period and _fraction_is_real(data, Timing(lag), Timing(whole), expected, plant))
         )
     timing = Timing(lag)
-    if own_clock:
+    if plant.period and (whole or own_clock):
+        timing = Timing(lag - drift * plant.samples / 2, drift)
+        response = timing.applied(data, plant.samples)
+    elif own_clock:
         linear = plant.forward(waiting.drive)
         if drift not in (clock.drift, 0.0):
             drift = _lag_course(linear, response, plant).drift(drift)
@@ -85,6 +97,14 @@ def aligned(recording: TimeHistory, plant: Plant, waiting: Played, before: Playe
     response -= response[:, resting : resting + max(plant.lead // 6, 1)].mean(axis=1, keepdims=True)
     covered = slice(max(first, plant.moving.start), min(last, plant.moving.stop))
     return Aligned(response, data, timing.lag, timing.drift, own_clock, covered, [*spikes, *hums], jump)
+
+
+def _lag_of_sine_blocks(linear: Array, data: Array, plant: Plant, clock: Clock) -> float:
+    """Against the FRF's answer, as any error against the law's own prediction would add up from play to play."""
+    assert plant.period
+    lag = periodic_lag(linear[plant.swinging], data[plant.swinging])
+    is_triggered = clock.triggered and not plant.profile.recorder.own_clock
+    return 0.0 if is_triggered and abs(lag) < _PHASE_OF_RIG * plant.period else lag
 
 
 def _lag(expected: Array, data: Array, has_levels: bool) -> float:

@@ -61,14 +61,13 @@ def error_table(scores: Sequence[ChannelScore], title: str) -> Table:
     return Table(title, columns, [asdict(item) for item in scores])
 
 
-def stubborn_stretches(plant: Plant, response: Array, earlier: Array) -> tuple[Stretch, ...]:
+def stubborn_stretches(plant: Plant, aim: Array, response: Array, earlier: Array) -> tuple[Stretch, ...]:
     """Where a large error has stayed since an `earlier` play: the rig does not follow there, whatever the drive."""
     from scipy.ndimage import maximum_filter1d
 
     width, stretches = round(_SHORTFALL_SECONDS * plant.rate) | 1, []
     now, before = (
-        maximum_filter1d(np.abs(plant.in_band(signal - plant.target))[:, plant.span], width)
-        for signal in (response, earlier)
+        maximum_filter1d(np.abs(plant.in_band(signal - aim))[:, plant.span], width) for signal in (response, earlier)
     )
     for row in np.flatnonzero(plant.judged):
         stays = (now[row] > 0.1 * np.abs(plant.target[row]).max()) & (now[row] > 0.7 * before[row])
@@ -81,8 +80,6 @@ def stubborn_stretches(plant: Plant, response: Array, earlier: Array) -> tuple[S
 
 def held_back(plant: Plant, step: Played, extremes: Sequence[Extreme], idle: Levels) -> tuple[Stretch, ...]:
     """The stretches in which the drive or its predicted load rides on a limit, in the target's time."""
-    from scipy.ndimage import maximum_filter1d
-
     near: dict[tuple[str, str], Array] = {}
     for ceiling in safety.ceilings(plant.profile, idle, safety.HELD_BACK, safety.HELD_BACK):
         if any(peak.usage > 1 for peak in peaks_of(extremes, [ceiling])):
@@ -90,7 +87,23 @@ def held_back(plant: Plant, step: Played, extremes: Sequence[Extreme], idle: Lev
             near[key] = (ceiling.usage_by_sample(step.drive, step.response, plant.rate) > 1) | near.get(key, False)
     stretches = []
     for (name, quantity), samples in near.items():
-        runs = runs_of(maximum_filter1d(samples, round(_SHORTFALL_SECONDS * plant.rate) | 1))
-        spans = ((runs - plant.span.start) / plant.rate).clip(0)
-        stretches += [Stretch(name, f"{quantity} limit", start, end) for start, end in spans.tolist()]
+        stretches += _stretches(plant, samples, name, f"{quantity} limit")
     return tuple(sorted(stretches, key=lambda stretch: stretch.start))
+
+
+def creeping_stretches(plant: Plant, creeping: Array | None) -> tuple[Stretch, ...]:
+    """The stretches in which the adaptive law lets a drive's travel grow only slowly."""
+    if creeping is None:
+        return ()
+    stretches = []
+    for name, samples in zip(plant.profile.drive_names, creeping, strict=True):
+        stretches += _stretches(plant, samples, name, "approaching a possible stop")
+    return tuple(stretches)
+
+
+def _stretches(plant: Plant, samples: Array, name: str, cause: str) -> list[Stretch]:
+    from scipy.ndimage import maximum_filter1d
+
+    runs = runs_of(maximum_filter1d(samples, round(_SHORTFALL_SECONDS * plant.rate) | 1))
+    spans = ((runs - plant.span.start) / plant.rate).clip(0)
+    return [Stretch(name, cause, start, end) for start, end in spans.tolist()]

@@ -55,6 +55,7 @@ class Drive:
 
     `peaks` are against the limits when it was written. `extremes` of motion and load hold whatever the limits are,
     and `barred` has those that pass the limits in force. An `adopted` drive came from the user.
+    A drive that aims at the damage has `damage_scales`, the factors on those responses' targets.
     """
 
     number: int
@@ -68,6 +69,7 @@ class Drive:
     idle: Levels = field(default_factory=dict)
     extremes: tuple[Extreme, ...] = ()
     barred: tuple[Peak, ...] = ()
+    damage_scales: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,12 +100,14 @@ class Outcome:
 class Play(Outcome, Drive):
     """A drive with its outcome; its `idle` and `extremes` of load are the measured ones.
 
-    The law learns from a `provisional` play, but it cannot be the best.
+    The law learns from a `provisional` play, but it cannot be the best. Once steps aim at the damage,
+    `off_window` is the logarithm of the factor by which its worst damage ratio misses the window in force.
     """
 
     diverged: bool
     undone: bool
     provisional: bool = False
+    off_window: float = 0.0
 
     @property
     def damage_range(self) -> tuple[float, float]:
@@ -131,6 +135,16 @@ class Origin:
     relative_home: str
 
 
+@dataclass(frozen=True)
+class Lesson:
+    """A play that was copied from an earlier iteration: that `folder`'s name, and the `number` of its drive."""
+
+    folder: str
+    number: int
+    recording_sha256: str
+    samples: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class State:
     """`next` is the drive that waits to be played, if it has been written.
@@ -146,6 +160,7 @@ class State:
     next: Drive | None = None
     halt: Halt | None = None
     ramp: int = 0
+    lessons: tuple[Lesson, ...] = ()
 
     @property
     def active(self) -> list[Play]:
@@ -165,6 +180,9 @@ def active_plays(plays: Sequence[Play]) -> list[Play]:
 
 
 def best_play(plays: Sequence[Play]) -> Play | None:
-    """The play with the lowest error among those that count and that keep the limits in force."""
+    """The play with the lowest error among those that count and that keep the limits in force.
+
+    Once steps aim at the damage, being nearest to the window comes first.
+    """
     counting = [play for play in active_plays(plays) if not play.barred and not play.provisional]
-    return min(counting, key=lambda play: play.worst_rms_error, default=None)
+    return min(counting, key=lambda play: (play.off_window, play.worst_rms_error), default=None)

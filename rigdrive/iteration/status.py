@@ -1,7 +1,7 @@
 """What an iteration's record says: the stop rules, the verdict and the tables."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -49,8 +49,12 @@ def stop_rule(plays: Sequence[Play], options: IterationOptions) -> str | None:
         return "tolerance"
     if is_close and window and window[0] <= lowest and highest <= window[1]:
         return "damage window"
-    errors = [play.worst_rms_error for play in active_plays(plays) if not play.barred and not play.provisional]
-    stalled = len(errors) > _STALL_PLAYS and min(errors[-_STALL_PLAYS:]) > _STALL_GAIN * min(errors[:-_STALL_PLAYS])
+    counting = [play for play in active_plays(plays) if not play.barred and not play.provisional]
+    aims_at_damage = any(play.damage_scales for play in counting[-_STALL_PLAYS:]) and window
+    errors = [play.off_window if aims_at_damage else play.worst_rms_error for play in counting]
+    if aims_at_damage and sum(bool(play.damage_scales) for play in counting) < _STALL_PLAYS:
+        return None
+    stalled = len(errors) > _STALL_PLAYS and min(errors[-_STALL_PLAYS:]) >= _STALL_GAIN * min(errors[:-_STALL_PLAYS])
     return "no progress" if stalled and tolerance != 0 else None
 
 
@@ -72,6 +76,15 @@ def damage_text(play: Play, with_caveat: bool = True) -> str:
     return (
         f"{text} Caution: the damage is not reproduced on {listed}, outside {low:g} to {high:g}; "
         "look at the error outside the band and at the peaks, or iterate on with --damage-window."
+    )
+
+
+def aim_text(drive: Drive) -> str:
+    """Says so if the drive aims at the damage, or nothing."""
+    listed = ", ".join(f"{name} to {scale:.1%}" for name, scale in drive.damage_scales.items())
+    return listed and (
+        f"Drive {drive.number} aims at the damage, as the RMS error had levelled off with a damage ratio outside the "
+        f"window: it scales {listed} inside the band, which adds to the RMS error."
     )
 
 
@@ -98,6 +111,8 @@ class IterationStatus:
         The waiting drive, once it has been written.
     overload : str or None
         The overload that has stopped the loop, until the next drive is written.
+    learned_from : list of dict
+        The plays of earlier iterations that this one started from, each with its `folder` and `number`.
     """
 
     folder: Path
@@ -105,6 +120,7 @@ class IterationStatus:
     plays: list[dict[str, Any]]
     next_drive: dict[str, Any] | None
     overload: str | None = None
+    learned_from: list[dict[str, Any]] = field(default_factory=list)
 
     @cached_property
     def _records(self) -> list[Play]:
@@ -133,7 +149,12 @@ class IterationStatus:
 
     def verdict(self) -> str:
         """The result in words, always with the damage ratios."""
-        return f"{self.overload} {self._result_text()}" if self.overload else self._result_text()
+        return " ".join(text for text in (self.overload, self._result_text(), self._lessons_text()) if text)
+
+    def _lessons_text(self) -> str:
+        if not self.learned_from or self.options.method != "adaptive":
+            return ""
+        return f"The law has also learned from {len(self.learned_from)} play(s) of earlier iterations."
 
     def _result_text(self) -> str:
         best, active = best_play(self._records), active_plays(self._records)
@@ -155,6 +176,9 @@ class IterationStatus:
         sentences.append(damage_text(best, with_caveat=self.stop is not None))
         if self.stop and (caution := means_text(best)):
             sentences.append(caution)
+        waiting = [] if self.stop or not self.next_drive else [_DRIVE.validate_python(self.next_drive)]
+        if aiming := next((drive for drive in (best, *waiting, *reversed(active)) if drive.damage_scales), None):
+            sentences.append(aim_text(aiming))
         if best.repairs:
             sentences.append("Spikes or hum were taken out of its recording.")
         return " ".join(sentences)
@@ -173,6 +197,7 @@ class IterationStatus:
             "stop": self.stop,
             "converged": self.converged,
             "overload": self.overload,
+            "learned_from": self.learned_from,
             "verdict": self.verdict(),
             "next_drive": self.next_drive and {"path": str(self.folder / self.next_drive["file"]), **self.next_drive},
         }
@@ -186,6 +211,7 @@ class IterationStatus:
                 "over a load limit": play.overloads,
                 "beyond today's limits": play.barred and not play.overloads,
                 "repaired": play.repairs,
+                "aimed at the damage": play.damage_scales,
                 "diverged": play.diverged,
                 "best": play is best,
             }
@@ -232,9 +258,8 @@ class IterationStatus:
 
 def status_of(folder: Path, state: State) -> IterationStatus:
     plays = [as_json(play) for play in state.plays]
-    return IterationStatus(
-        folder, state.settings, plays, as_json(state.next) if state.next else None, _overload_text(state)
-    )
+    waiting, lessons = as_json(state.next) if state.next else None, [asdict(lesson) for lesson in state.lessons]
+    return IterationStatus(folder, state.settings, plays, waiting, _overload_text(state), lessons)
 
 
 def _overload_text(state: State) -> str | None:

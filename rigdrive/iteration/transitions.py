@@ -5,6 +5,7 @@ no drive waits ── written ──> a drive waits ── played ──> no dri
                                     └── halted ──> halt ── written or played ──> as above
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -23,12 +24,21 @@ AnyDrive = TypeVar("AnyDrive", bound=Drive)
 
 
 def under_limits(state: State, profile: Profile) -> State:
-    """Judge every play, and the waiting drive, by the limits in force."""
+    """Judge every play, and the waiting drive, by the limits and the damage window in force."""
 
     def judged(drive: AnyDrive) -> AnyDrive:
         return replace(drive, barred=safety.beyond_limits(drive.extremes, profile, drive.idle))
 
-    return replace(state, plays=tuple(map(judged, state.plays)), next=state.next and judged(state.next))
+    window = state.settings.damage_window if any(play.damage_scales for play in state.active) else None
+    plays = tuple(replace(judged(play), off_window=_off_window(play, window)) for play in state.plays)
+    return replace(state, plays=plays, next=state.next and judged(state.next))
+
+
+def _off_window(play: Play, window: tuple[float, float] | None) -> float:
+    if window is None:
+        return 0.0
+    lowest, highest = play.damage_range
+    return math.log(max(1.0, window[0] / max(lowest, 1e-30), highest / window[1]))
 
 
 def written(state: State, drive: Drive) -> State:
@@ -46,11 +56,13 @@ def played(state: State, outcome: Outcome, loads: Loads, accepted: bool) -> Stat
     motion = tuple(extreme for extreme in drive.extremes if extreme.quantity != LOAD)
     measured = replace(drive, idle=loads.idle, extremes=motion + loads.extremes)
     lowest = best.worst_rms_error if best else float("inf")
+    # Aiming at the damage is an error by design.
+    margin = _DIVERGED_MARGIN + max((abs(scale - 1) for scale in drive.damage_scales.values()), default=0.0)
     follows_repairs = bool(state.active and state.active[-1].repairs)
     play = Play(
         **vars(measured),
         **vars(outcome),
-        diverged=outcome.worst_rms_error > max(_DIVERGED_FACTOR * lowest, lowest + _DIVERGED_MARGIN),
+        diverged=outcome.worst_rms_error > max(_DIVERGED_FACTOR * lowest, lowest + margin),
         undone=False,
         provisional=bool(outcome.repairs) and not accepted and not follows_repairs,
     )
@@ -65,6 +77,8 @@ def halted(state: State, overloads: tuple[Peak, ...]) -> State:
 def adjusted(state: State, options: IterationOptions, origin: Origin, limits_change: bool) -> State:
     """New settings or limits withdraw a waiting drive that was made for the old ones."""
     keeps_drive = give_same_drive(options, state.settings) and not limits_change
+    if state.next and state.next.damage_scales and options.damage_window != state.settings.damage_window:
+        keeps_drive = False
     return replace(state, settings=options, rig=origin, next=state.next if keeps_drive else None)
 
 

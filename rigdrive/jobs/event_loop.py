@@ -1,6 +1,6 @@
 """The iteration of one event of a job, from its start to its final drive."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,11 +54,12 @@ class EventLoop:
     def played_files(self) -> list[Path]:
         return [self.folder / "iteration", *sorted(self.folder.glob("recording_*")), self.final]
 
-    def opened(self, target: TimeHistory, frf: FRF) -> Iteration:
-        """The iteration, with the job's settings and the profile as they are now."""
+    def opened(self, target: TimeHistory, frf: FRF, earlier: Sequence[Path]) -> Iteration:
+        """The iteration, with the job's settings and profile as they are now. A new one learns from the `earlier`."""
         place, options = self.folder / "iteration", self.job.iteration_options()
         if not Folder(place).exists:
-            return Iteration.start(place, target, frf, self.profile, options, accept=self.accept)
+            learn_from = earlier if options.method == "adaptive" else ()
+            return Iteration.start(place, target, frf, self.profile, options, accept=self.accept, learn_from=learn_from)
         iteration = Iteration(place)
         waiting = iteration.status().next_drive
         # New settings would withdraw a drive that the operator has played already, before its loads are seen.

@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rigdrive.editing.acceleration import Edit, accelerate
 from rigdrive.editing.cuts import CutList
 from rigdrive.errors import concerning, quoted, warn
@@ -14,7 +16,8 @@ from rigdrive.identification.frf import FRF
 from rigdrive.identification.frf_files import read_frf, write_frf
 from rigdrive.identification.noise import make_noise
 from rigdrive.identification.pipeline import identify
-from rigdrive.identification.plant import on_profile
+from rigdrive.identification.plant import Plant, on_profile
+from rigdrive.iteration.folder import Folder
 from rigdrive.iteration.loop import Iteration
 from rigdrive.iteration.preparation import controlled_preloads, rig_identity
 from rigdrive.jobs.event_loop import EventLoop, OperatorNeeded, Say, operators_recording
@@ -134,12 +137,15 @@ class _Runner:
             targets = [self._target(*pair) for pair in zip(self.job.event, fields, strict=True)]
             try:
                 frf, frf_key = self._frf(noise)
-                for number, (item, (target, key)) in enumerate(zip(self.job.event, targets, strict=True)):
-                    response = self._iterated(item, target, frf, key_of(key, frf_key))
+                for number in self._mildest_first([target for target, _ in targets], frf):
+                    target, key = targets[number]
+                    response = self._iterated(self.job.event[number], target, frf, key_of(key, frf_key))
                     events[number] = replace(events[number], target=target, response=response)
             except OperatorNeeded as stop:
                 self.result.next_action = f"{stop} Then run `rigdrive run {self.path}` again."
                 return self.result
+            finally:
+                self._in_listed_order()
             self._finish(events, frf)
         return self.result
 
@@ -234,13 +240,30 @@ class _Runner:
             )
         return read_frf(path), key
 
+    def _mildest_first(self, targets: list[TimeHistory], frf: FRF) -> list[int]:
+        """The events by the sum of their peaks, each as a share of the job's highest on that channel.
+
+        An event that has begun comes first, as the operator may have played its waiting drive.
+        """
+        plants = (Plant(self.profile, frf, target) for target in targets)
+        peaks = np.array([np.abs(plant.target).max(axis=1) * plant.judged for plant in plants])
+        severity = np.sum(peaks / peaks.max(axis=0).clip(1e-300), axis=1)
+        is_new = [not Folder(self.folder / event.folder / "iteration").exists for event in self.job.event]
+        return sorted(range(len(targets)), key=lambda number: (is_new[number], severity[number]))
+
+    def _in_listed_order(self) -> None:
+        names, result = [event.name for event in self.job.event], self.result
+        result.iterations = {name: result.iterations[name] for name in names if name in result.iterations}
+        result.drives = {name: result.drives[name] for name in names if name in result.drives}
+
     def _iterated(self, event: JobEvent, target: TimeHistory, frf: FRF, key: str) -> TimeHistory:
         folder, stage = self.folder / event.folder, f"Iteration {event.name}"
         loop = EventLoop(self.job, self.profile, folder, stage, self.say, self.accept)
         self.ledger.guard(
             stage, key_of(key, rig_identity(self.profile), *controlled_preloads(self.profile)), loop.played_files
         )
-        self.result.iterations[event.name] = iteration = loop.opened(target, frf)
+        earlier = [iteration.status().folder for iteration in self.result.iterations.values()]
+        self.result.iterations[event.name] = iteration = loop.opened(target, frf, earlier)
         loop.finish(iteration)
         if not loop.has_played:
             self._skip(stage)

@@ -23,9 +23,10 @@ def test_the_first_play_is_half_the_target(lab):
     assert (score["rms_ratio"], score["rms_error"]) == pytest.approx((0.5, 0.5), abs=0.02)
 
 
-def test_peaks_grow_by_about_a_fifth_in_a_play(lab):
+def test_the_second_play_goes_about_a_third_of_the_way_that_is_left(lab):
     loop = lab.start(options=ADAPTIVE, plays=2)
-    assert peak_of_z(loop, 2) / peak_of_z(loop, 1) == pytest.approx(1.23, abs=0.04)
+    level = loop.status().plays[0]["channels"][1]["max_ratio"]
+    assert peak_of_z(loop, 2) / peak_of_z(loop, 1) == pytest.approx(1 + 0.36 * (1 - level) / level, abs=0.05)
 
 
 def test_the_adaptive_law_stays_short_of_a_limit_before_the_gate_has_to_ease_it(lab):

@@ -7,8 +7,12 @@ import numpy as np
 from rigdrive.errors import InputError
 from rigdrive.identification.alignment import fine_lag, shifted
 from rigdrive.identification.plant import Plant
-from rigdrive.iteration.laws.adaptive import adaptive_step
-from rigdrive.iteration.laws.plays import Hindsight, Played
+from rigdrive.iteration.laws.adaptive import Proposal, adaptive_step
+from rigdrive.iteration.laws.coarse import Coarse
+from rigdrive.iteration.laws.impacts import Impacts
+from rigdrive.iteration.laws.models import Models
+from rigdrive.iteration.laws.plays import Experience, Played
+from rigdrive.parallel import one_blas_thread
 from rigdrive.rigs.limits import Limit, rest_levels
 from rigdrive.rigs.safety import FIRST_SHARE, on_rig_channels
 from rigdrive.signals.history import Array, TimeHistory
@@ -20,24 +24,25 @@ DEFAULT_GAINS = {"adaptive": 1.0, "fixed-gain": 0.5}
 def next_drive(
     plant: Plant,
     method: str,
+    target: Array,
     gains: Array,
-    plays: Sequence[Played],
-    hindsight: Hindsight | None,
+    experience: Experience,
+    models: Models | None,
     ceilings: Sequence[Limit],
     seed: int,
-) -> Played:
-    """The drive that follows the last of `plays`, with its predicted response. `gains` has one for each response."""
-    if method == "adaptive" and plays:
-        step = adaptive_step(plant, plays, hindsight, gains, ceilings, seed)
-        # The last drive's ends are faded already, so only the change is.
-        drive = plays[-1].drive + (step.drive - plays[-1].drive) * plant.ends
-        return Played(drive, step.response)
-    last = (
-        plays[-1] if plays else Played(np.zeros((len(plant.profile.drive), plant.samples)), np.zeros_like(plant.target))
-    )
-    shares = gains * (FIRST_SHARE if method == "adaptive" else 1)
-    change = plant.inverse(shares[:, None] * (plant.target - last.response)) * plant.ends
-    return Played(last.drive + change, last.response + plant.forward(change))
+) -> Proposal:
+    """The drive that follows the last play, with its predicted response. `gains` has one for each response."""
+    if method == "adaptive" and (experience.plays or experience.lessons):
+        with one_blas_thread():
+            return adaptive_step(plant, target, gains, experience, models, ceilings, seed)
+    last = experience.plays[-1] if experience.plays else Played.at_rest(plant)
+    if method == "adaptive":
+        grid = Coarse(plant)
+        target = (
+            FIRST_SHARE * target * grid.at_rig_rate(Impacts.of(grid, grid.reduced(target, plant.scales)).ordinary_share)
+        )
+    change = plant.inverse(gains[:, None] * (target - last.response)) * plant.ends
+    return Proposal(Played(last.drive + change, last.response + plant.forward(change)))
 
 
 def adopted_drive(plant: Plant, existing: TimeHistory) -> Played:

@@ -1,8 +1,12 @@
 """The drive's time axis at the lowest rate that the band allows, where the adaptive law does its many transforms."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from rigdrive.identification.plant import Plant
+from rigdrive.identification.smoothing import without_scatter
+from rigdrive.iteration.laws.plays import Played
 from rigdrive.signals.band import FAST, HIGH_SKIRT, band_weight, smooth_step
 from rigdrive.signals.fft import fast_length, irfft, rfft
 from rigdrive.signals.history import Array
@@ -10,35 +14,49 @@ from rigdrive.signals.history import Array
 _RATE_OVER_BAND = 3.2
 _STROKES_PER_TARGET_RMS = 1.5
 _KNOTS_PER_REACH = 12
+_BLOCK = 256
+# "Local" means this many periods of the band's top frequency.
+_LOCAL_PERIODS = 2.0
 
 
 class Coarse:
     """Single-precision signals and their in-band lines. Drives and responses are divided by the plant's scales.
 
+    `forward` is the FRF H and `inverse` is H⁺, with a matrix for each line. `band` says how far each line lies in each
+    response's band, and `weights` how much its error counts. `strokes` is each drive's room from rest.
+
     Transforms are circular here. That joins only the quiet lead-out to the quiet lead-in, and the rig's answer,
     not this model's, has the last word.
     """
 
-    def __init__(self, plant: Plant, gentleness: float) -> None:
-        self._samples, self._length = plant.samples, fast_length(plant.samples)
-        self.length = min(self._length, fast_length(int(self._length * _RATE_OVER_BAND * plant.band[1] / plant.rate)))
-        self.rate = plant.rate * self.length / self._length
+    def __init__(self, plant: Plant, samples: int | None = None) -> None:
+        self.plant, self._samples = plant, samples or plant.samples
+        # Records of any length get the same rate, so that one network can learn from them all.
+        blocks = fast_length(-(-self._samples // _BLOCK))
+        kept = min(_BLOCK, fast_length(round(_BLOCK * _RATE_OVER_BAND * plant.band[1] / plant.rate + 0.4)))
+        self._length, self.length, self.rate = blocks * _BLOCK, blocks * kept, plant.rate * kept / _BLOCK
         frequency = np.fft.rfftfreq(self._length, 1 / plant.rate)[: self.length // 2]
         self.frequency = frequency[frequency < HIGH_SKIRT * plant.band[1]]
         self.band = np.array([band_weight(self.frequency, band) for band in plant.bands], np.float32)
+        self.weights = (self.band * (plant.weights / plant.weights.max())[:, None]).astype(np.float32)
         drive_bands = band_weight(self.frequency, plant.band) * plant.inverse_lines.drive_weights(self.frequency).T
         self._drive_bands = np.sqrt(drive_bands.astype(np.float32))
-        scaling = plant.drive_scales / plant.scales[:, None]
-        knots = np.linspace(
-            0, self.frequency[-1], int(_KNOTS_PER_REACH * self.frequency[-1] * plant.frf.reach / plant.rate) + 64
-        )
-        self.forward = self._between(knots, plant.frf.at(knots) * scaling)
-        inverse = plant.inverse_lines.at(knots) / scaling.T
-        self._seen = self._seen_part(plant, self._between(knots, inverse)) if plant.band[0] == 0 else None
-        # Lines on which a little response takes all the stroke, as slow motion on a poster does, are approached gently.
-        strokes = np.array([np.ptp(channel.travel_limits) / 2 for channel in plant.profile.drive]) / plant.drive_scales
-        appetite = (np.linalg.norm(inverse, axis=2) / strokes).max(axis=1) / _STROKES_PER_TARGET_RMS
-        self.inverse = self._between(knots, inverse / np.sqrt(1 + (gentleness * appetite) ** 2)[:, None, None])
+        limits = np.array([np.subtract(channel.travel_limits, channel.rest) for channel in plant.profile.drive])
+        self.strokes = np.abs(limits).min(axis=1) / plant.drive_scales
+
+        frf, scaling = without_scatter(plant.frf), plant.drive_scales / plant.scales[:, None]
+        top = self.frequency[-1]
+        knots = np.linspace(0, top, int(_KNOTS_PER_REACH * top * frf.reach / plant.rate) + 64)
+        inverse = replace(plant.inverse_lines, frf=frf).at(knots) / scaling.T
+        self.forward, self.inverse = self._between(knots, frf.at(knots) * scaling), self._between(knots, inverse)
+        self._seen = self._seen_part(plant, self.inverse) if plant.band[0] == 0 else None
+        half_travels = np.ptp(limits, axis=1) / 2 / plant.drive_scales
+        appetite = (np.linalg.norm(inverse, axis=2) / half_travels).max(axis=1) / _STROKES_PER_TARGET_RMS
+        self._appetite = np.interp(self.frequency, knots, appetite).astype(np.float32)
+
+    def pace(self, gentleness: float) -> Array:
+        """Under 1 for the lines on which a little response takes all the stroke, as slow motion on a poster does."""
+        return 1 / np.sqrt(1 + (gentleness * self._appetite) ** 2)
 
     def _seen_part(self, plant: Plant, inverse: Array) -> Array:
         """For the slow lines, the matrices that leave of a drive what the responses see."""
@@ -64,13 +82,21 @@ class Coarse:
         return result
 
     def reduced(self, data: Array, scales: Array) -> Array:
-        spectrum = rfft(
-            (data * (self.length / self._length / scales)[:, None]).astype(np.float32), self._length, self.length // 2
-        )
-        return irfft(spectrum, self.length)
+        """The lines of signals at the rig's rate."""
+        scaled = data * (self.length / self._length / scales)[:, None]
+        return rfft(scaled.astype(np.float32), self._length, len(self.frequency))
+
+    def seen(self, play: Played) -> "Seen":
+        plant = self.plant
+        return Seen(self, self.reduced(play.drive, plant.drive_scales), self.reduced(play.response, plant.scales))
 
     def restored(self, lines: Array, scales: Array) -> Array:
         return irfft(lines, self._length, self._samples) * (self._length / self.length * scales)[:, None]
+
+    def at_rig_rate(self, values: Array) -> Array:
+        """Values for each moment, joined by straight lines."""
+        places = np.arange(self._samples) * (self.length / self._length)
+        return np.array([np.interp(places, np.arange(self.length), row) for row in np.atleast_2d(values)])
 
     def lines(self, signals: Array) -> Array:
         return rfft(signals.astype(np.float32, copy=False), self.length, len(self.frequency))
@@ -78,11 +104,39 @@ class Coarse:
     def signals(self, lines: Array) -> Array:
         return irfft(lines.astype(np.complex64, copy=False), self.length)
 
-    def smoothed(self, values: Array, seconds: float) -> Array:
+    def weighted(self, lines: Array) -> Array:
+        """Responses or their errors as signals, each as far as it counts."""
+        return self.signals(self.weights * lines)
+
+    def derivative(self, order: int) -> Array:
+        return ((2j * np.pi * self.frequency) ** order).astype(np.complex64)
+
+    def local(self, values: Array, width: float = 1.0) -> Array:
         """A local mean along the last axis."""
         from scipy.ndimage import gaussian_filter1d
 
-        return gaussian_filter1d(values, seconds * self.rate, truncate=3)
+        return gaussian_filter1d(values, width * self.local_samples, truncate=3)
+
+    @property
+    def local_samples(self) -> float:
+        return _LOCAL_PERIODS / self.plant.profile.band[1] * self.rate
+
+
+@dataclass(frozen=True)
+class Seen:
+    """The lines of a play on its `grid`."""
+
+    grid: Coarse
+    drive: Array
+    response: Array
+
+    @property
+    def residual(self) -> Array:
+        """What the FRF leaves unexplained: y − H u."""
+        return self.response - times(self.grid.forward, self.drive)
+
+    def at_rest(self) -> "Seen":
+        return Seen(self.grid, np.zeros_like(self.drive), np.zeros_like(self.response))
 
 
 def times(matrices: Array, lines: Array) -> Array:

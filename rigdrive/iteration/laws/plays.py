@@ -1,7 +1,10 @@
-"""What a law is given, and what it gives back."""
+"""What a law is given about the plays so far."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from rigdrive.identification.plant import Plant
 from rigdrive.signals.history import Array
 
 
@@ -12,11 +15,28 @@ class Played:
     drive: Array
     response: Array
 
+    @classmethod
+    def at_rest(cls, plant: Plant) -> "Played":
+        return cls(np.zeros((len(plant.profile.drive), plant.samples)), np.zeros_like(plant.target))
+
 
 @dataclass(frozen=True)
 class Hindsight:
-    """What the last step expected, what came, and the response that it started from."""
+    """The last step: the play `before` it, the response that it `expected`, and the play that `came`."""
 
+    before: Played
     expected: Array
-    response: Array
-    before: Array
+    came: Played
+
+
+@dataclass(frozen=True)
+class Experience:
+    """The latest `plays`, of which the next step starts from the last, out of `count` in all.
+
+    `lessons` are plays of other targets on this rig, one after the other.
+    """
+
+    plays: list[Played]
+    count: int
+    hindsight: Hindsight | None = None
+    lessons: Played | None = None

@@ -1,0 +1,177 @@
+"""The bounds of a step: the rig's limits, and no more than a little beyond what has been played."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rigdrive.iteration.laws.coarse import Coarse, Seen, times
+from rigdrive.iteration.laws.impacts import Impacts, can_overshoot, usual_peak, widened
+from rigdrive.iteration.laws.stops import Stop
+from rigdrive.rigs.limits import LOAD, MOTIONS, Limit
+from rigdrive.rigs.safety import APPROACH, DEEPER, FIRST_SHARE, GROWTH, STRIDE, WIND_UP
+from rigdrive.signals.band import dips
+from rigdrive.signals.history import Array
+
+_STIFFNESS = 500.0
+_NOISE_VELOCITY_HZ = 8.0
+# A random road's highest peak is at least this many times its usual one.
+_NATURAL_CREST = 1.25
+_IMPACT_REACH = 16
+# A channel that has hardly moved so far counts as having shown this share of what it needs, so that it can start.
+_LEAST_SEEN = 0.25
+
+
+@dataclass(frozen=True)
+class Bound:
+    """Soft limits for the rows of one kind of signal, as columns or for each sample."""
+
+    low: Array
+    high: Array
+
+    def within(self, other: "Bound") -> "Bound":
+        return Bound(np.maximum(self.low, other.low), np.minimum(self.high, other.high))
+
+    def at_least(self, size: Array) -> "Bound":
+        return Bound(np.minimum(self.low, -size), np.maximum(self.high, size))
+
+    def only_at(self, marks: Array) -> "Bound":
+        return Bound(np.where(marks, self.low, -np.inf), np.where(marks, self.high, np.inf))
+
+    def excess(self, signals: Array) -> Array:
+        return signals - np.clip(signals, self.low.astype(np.float32), self.high.astype(np.float32))
+
+    def penalty(self, signals: Array) -> tuple[float, Array]:
+        """500 · Σ (excess / half the room)², and half its gradient."""
+        excess = self.excess(signals)
+        push = excess * (_STIFFNESS / np.maximum((self.high - self.low) / 2, 1e-6) ** 2).astype(np.float32)
+        return float(np.vdot(excess, push)), push
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """For the drive's travel and its `rates` (velocity and perhaps acceleration), the response H u, and the load."""
+
+    travel: Bound
+    rates: list[Bound]
+    linear: Bound
+    load: Bound
+
+
+def _range_of(signals: Sequence[Array]) -> Bound:
+    return Bound(
+        np.min([signal.min(axis=1, keepdims=True) for signal in signals], axis=0),
+        np.max([signal.max(axis=1, keepdims=True) for signal in signals], axis=0),
+    )
+
+
+def _peaks(signals: Array) -> Array:
+    return np.abs(signals).max(axis=1, keepdims=True)
+
+
+def _grown(signals: Sequence[Array], least: Array, growth: Array) -> Bound:
+    seen = _range_of(signals).at_least(least)
+    return Bound(growth * seen.low, growth * seen.high)
+
+
+def _room(ceilings: Sequence[Limit], quantity: str, scales: Array) -> Bound:
+    """The lowest and the highest change from rest that each channel may have, in its scale."""
+    low, high = np.full(len(scales), -np.inf), np.full(len(scales), np.inf)
+    for ceiling in ceilings:
+        if ceiling.quantity == quantity:
+            low[ceiling.row] = max(low[ceiling.row], ceiling.low - ceiling.rest)
+            high[ceiling.row] = min(high[ceiling.row], ceiling.high - ceiling.rest)
+    return Bound((low / scales)[:, None], (high / scales)[:, None])
+
+
+def _always_allowed(grid: Coarse, start: Array, order: int) -> Array:
+    """Less than the noise has played already, and the velocity that the solver starts with.
+
+    The motion that a slow or still drive seems to need would be so stiff a bound that the solver could not move.
+    """
+    plant = grid.plant
+    played = ((2 * np.pi * _NOISE_VELOCITY_HZ) ** order * plant.noise_rms / plant.drive_scales)[:, None]
+    if order == 0:
+        return played
+    return np.maximum(played, 1.05 * _peaks(grid.signals(start * grid.derivative(order))))
+
+
+def _without_wind_up(last: Seen, target: Array, order: int) -> Bound:
+    """WIND_UP times the peak that the target needs, at the gain that the rig has shown on the whole."""
+    grid, derivative = last.grid, last.grid.derivative(order)
+    spent = np.linalg.norm(last.drive * derivative, axis=1, keepdims=True)
+    due = np.linalg.norm(times(grid.inverse, last.response) * derivative, axis=1, keepdims=True)
+    most = WIND_UP * np.maximum(spent / (due + 1e-30), 1) * _needed(grid, target, order)
+    return Bound(-most, most)
+
+
+def _needed(grid: Coarse, target: Array, order: int) -> Array:
+    return _peaks(grid.signals(times(grid.inverse, target) * grid.derivative(order)))
+
+
+def _growth(known: Sequence[Seen], ordinary: Array) -> Array:
+    """For each drive, (level + APPROACH · (1 − level)) / level, where the responses so far have reached that level."""
+    reached = np.max([_needed(play.grid, play.response, 0) for play in known], axis=0)
+    level = np.maximum(reached / _needed(known[-1].grid, ordinary, 0).clip(1e-30), 1e-9)
+    return np.clip(1 + APPROACH * (1 - level) / level, *GROWTH)
+
+
+def bounds_of(
+    known: Sequence[Seen], impacts: Impacts, start: Array, inverse_share: Array, ceilings: Sequence[Limit]
+) -> Bounds:
+    """`known` are the lessons and plays; the solver begins near the last, at the drive `start`.
+
+    With lessons alone, nothing grows beyond them or beyond a first play.
+    """
+    grid, plant, motions = known[-1].grid, known[-1].grid.plant, []
+    target, ordinary = impacts.target, impacts.ordinary
+    has_played = known[-1].drive.any()
+    growth = _growth(known, ordinary) if has_played else np.ones((1, 1))
+    least = _LEAST_SEEN if has_played else FIRST_SHARE
+    for order in (0, 1):
+        played = [play.grid.signals(play.drive * play.grid.derivative(order)) for play in known]
+        bound = _grown(played, least * _needed(grid, ordinary, order), growth)
+        if order == 0 and impacts.drives.any():
+            # Here `wary_travel` sets the pace.
+            widest = GROWTH[1] * np.max([_peaks(travel) for travel in played], axis=0)
+            bound = bound.at_least(widest * widened(impacts.drives, 2 * _IMPACT_REACH))
+        bound = bound.within(_without_wind_up(known[-1], target, order))
+        if plant.has_levels:
+            bound = bound.at_least(_always_allowed(grid, start, order))
+        motions.append(bound.within(_room(ceilings, MOTIONS[order], plant.drive_scales)))
+    if any(channel.max_acceleration for channel in plant.profile.drive):
+        motions.append(_room(ceilings, MOTIONS[2], plant.drive_scales))
+    # H u is an input of the forward network alone. Where the inverse counts, it says little about the load.
+    answers = [play.grid.signals(times(play.grid.forward, play.drive)) for play in known]
+    linear = _grown(answers, least * _peaks(grid.signals(ordinary)).clip(1), growth.max() + inverse_share)
+    return Bounds(motions[0], motions[1:], linear, _room(ceilings, LOAD, plant.scales))
+
+
+def wary_travel(known: Sequence[Seen], impacts: Impacts, stops: Sequence[Stop], everywhere: bool) -> Bound:
+    """The travel so far and a stride more: at impacts or `everywhere`, and into a stop also DEEPER times as far.
+
+    Short of a stop, a drive may always have the peak that a random road would give it by chance.
+    """
+    last, grid = known[-1], known[-1].grid
+    seen, stride = _range_of([play.grid.signals(play.drive) for play in known]), STRIDE * grid.strokes[:, None]
+    reached, needed = (usual_peak(grid.signals(times(grid.inverse, y))) for y in (last.response, impacts.ordinary))
+    level = np.clip(reached / needed.clip(1e-30), _LEAST_SEEN, 1)
+    natural = _NATURAL_CREST * usual_peak(grid.signals(last.drive)) / level
+    marks = can_overshoot(grid.plant.profile)[:, None] if everywhere else widened(impacts.drives, 2 * _IMPACT_REACH)
+    bound = Bound(seen.low - stride, seen.high + stride).at_least(natural).only_at(marks)
+    for stop in stops:
+        furthest = seen.high[stop.row] if stop.side > 0 else -seen.low[stop.row]
+        more = np.maximum((DEEPER - 1) * (furthest - stop.at), stride[stop.row])
+        (bound.high if stop.side > 0 else bound.low)[stop.row] = stop.side * (furthest + more)
+    return bound
+
+
+def shortened(grid: Coarse, drive: Array, change: Array, travel: Bound) -> Array:
+    """The solver's bounds are soft, and a spike pushes hard. Shorten the step wherever it still passes the `travel`."""
+    moves = grid.signals(change)
+    excess = Bound(1.02 * travel.low, 1.02 * travel.high).excess(grid.signals(drive) + moves)
+    is_too_far = excess * moves > 0
+    if not is_too_far.any():
+        return change
+    shares = np.where(is_too_far, 1 - excess / np.where(is_too_far, moves, 1), 1)
+    return grid.playable(grid.lines(moves * dips(shares.min(axis=0).clip(0), _IMPACT_REACH // 2)))

@@ -1,0 +1,33 @@
+"""The price of a step at each moment, beside the price 1 of an error."""
+
+import numpy as np
+
+from rigdrive.iteration.laws.coarse import Coarse
+from rigdrive.iteration.laws.plays import Hindsight
+from rigdrive.signals.history import Array
+
+_LEAST, _PER_MISS, _AT_PEAKS, _MOST = 0.02, 0.1, 30.0, 10.0
+
+
+def caution_from_hindsight(grid: Coarse, hindsight: Hindsight | None) -> Array:
+    """0.02 + 0.1 · |came − expected|² / |expected − before|²: high where the last step came out otherwise."""
+    if hindsight is None:
+        return np.full(grid.length, _LEAST, np.float32)
+
+    def local_energy(difference: Array) -> Array:
+        return grid.local(np.sum(grid.weighted(grid.reduced(difference, grid.plant.scales)) ** 2, axis=0))
+
+    miss = local_energy(hindsight.came.response - hindsight.expected)
+    step = local_energy(hindsight.expected - hindsight.before.response)
+    return _LEAST + np.minimum(_PER_MISS * miss / (step + 0.02 * step.mean() + 1e-12), _MOST)
+
+
+def caution_at_peaks(grid: Coarse, response: Array, target: Array) -> Array:
+    """30 · load⁶ · error², both over the target's extreme: high where a step could overshoot that."""
+    from scipy.ndimage import maximum_filter1d
+
+    extreme = np.abs(grid.signals(target)).max(axis=1, keepdims=True).clip(1)
+    width = round(2 * grid.local_samples) | 1
+    load = maximum_filter1d(np.abs(grid.signals(response)) / extreme, width)
+    error = maximum_filter1d(np.abs(grid.weighted(target - response)) / extreme, width)
+    return grid.local(np.minimum(_AT_PEAKS * (load**6 * error**2).max(axis=0), _MOST), 0.5)

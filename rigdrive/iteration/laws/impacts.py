@@ -1,0 +1,89 @@
+"""Moments of a target that look like a hit on a stop.
+
+The FRF answers such a spike with a huge stroke, where the rig needs only a little more than usual. Until the stop has
+been met, the law leaves the spike itself aside, follows the target around it, and lets the travel creep up.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rigdrive.iteration.laws.coarse import Coarse, times
+from rigdrive.rigs.profile import Profile
+from rigdrive.rigs.safety import STRIDE
+from rigdrive.signals.band import dips
+from rigdrive.signals.history import Array
+from rigdrive.signals.units import is_convertible
+
+# A signal's usual peak is the level that it passes for a hundredth of the time.
+_USUAL = 0.99
+# In samples: a spike's half width, and how far its surroundings reach.
+_SPIKE, _SURROUNDINGS = 6, 64
+_ODD, _ISOLATED = 3.3, 1.5
+_LEAST_STRIDES = 5
+_IN_SPIKE = 1.3
+
+
+def usual_peak(signals: Array) -> Array:
+    return np.quantile(np.abs(signals), _USUAL, axis=1, keepdims=True)
+
+
+def widened(marks: Array, samples: int) -> Array:
+    from scipy.ndimage import maximum_filter1d
+
+    return maximum_filter1d(marks, 2 * samples + 1, mode="wrap")
+
+
+def _isolation(signals: Array, least: Array) -> Array:
+    """Each sample over the highest peak around it. A rough stretch, or a swing to the other side, keeps that low."""
+    result, shift = np.zeros_like(signals), _SPIKE + _SURROUNDINGS // 2
+    for side in (signals, -signals):
+        same_side = widened(side, _SURROUNDINGS // 2)
+        around = np.maximum(np.roll(same_side, shift, axis=1), np.roll(same_side, -shift, axis=1))
+        around = np.maximum(np.maximum(around, widened(-side, _SURROUNDINGS)), least)
+        result = np.maximum(result, side / around)
+    return result
+
+
+def can_overshoot(profile: Profile) -> Array:
+    """Under force control, a stop cannot make the load overshoot."""
+    return np.array([not (is_convertible(unit, "N") or is_convertible(unit, "N.m")) for unit in profile.drive_units])
+
+
+@dataclass(frozen=True)
+class Impacts:
+    """The `target`'s lines, and `ordinary`, the same without the spikes of impacts.
+
+    `drives` marks the samples of each drive that an impact would take far out, and `moments` the time around them.
+    `spikes` marks the moments at which any response is well beyond its usual peak.
+    """
+
+    target: Array
+    ordinary: Array
+    drives: Array
+    moments: Array
+    spikes: Array
+
+    @classmethod
+    def of(cls, grid: Coarse, target: Array) -> "Impacts":
+        """An impact is where (H⁺ · target / its usual peak) · (the target / the highest peak around it) is large."""
+        wanted, demand = grid.weighted(target), np.abs(grid.signals(times(grid.inverse, target)))
+        # A channel that is to stay still has no spikes.
+        usual_load, usual_travel = usual_peak(wanted).clip(0.5), usual_peak(demand).clip(1e-9)
+        isolation = widened(_isolation(wanted, usual_load).max(axis=0), _SPIKE + 2)
+        is_odd = (demand / usual_travel * isolation > _ODD) & (isolation > _ISOLATED)
+        is_far = demand > usual_travel + _LEAST_STRIDES * STRIDE * grid.strokes[:, None]
+        drives = is_odd & is_far & can_overshoot(grid.plant.profile)[:, None]
+        moments = widened(drives.any(axis=0), _SPIKE + 2)
+        spikes = widened((np.abs(wanted) / usual_load).max(axis=0) > _IN_SPIKE, 2)
+        ordinary = grid.lines(_outside(spikes & moments) * grid.signals(target))
+        return cls(target, ordinary, drives, moments, spikes)
+
+    @property
+    def ordinary_share(self) -> Array:
+        """1 at each moment, falling to 0 in the spike of an impact."""
+        return _outside(self.spikes & self.moments)
+
+
+def _outside(marks: Array) -> Array:
+    return dips(1.0 - marks, 2)
