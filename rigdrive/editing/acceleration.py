@@ -20,6 +20,7 @@ from rigdrive.editing.windows import Windows
 from rigdrive.errors import InputError, LimitError, concerning, quoted, warn
 from rigdrive.fatigue.projection import Space, ratio, spaces_of, survey
 from rigdrive.fatigue.search import Found
+from rigdrive.parallel import one_blas_thread
 from rigdrive.signals.health import runs_of
 from rigdrive.signals.history import Array, TimeHistory, channel_index, processed, sealed
 from rigdrive.tables import CHANNEL, Column, Table, percent
@@ -108,6 +109,7 @@ class _Draft:
     outside_band: Mapping[str, float] = field(default_factory=dict)
 
 
+@one_blas_thread()
 def accelerate(
     history: TimeHistory,
     options: EditOptions | None = None,

@@ -13,6 +13,7 @@ from rigdrive.identification.estimators import ESTIMATORS, Pair, Spectra
 from rigdrive.identification.frf import FRF
 from rigdrive.identification.noise import excitation
 from rigdrive.identification.recordings import prepared
+from rigdrive.parallel import one_blas_thread
 from rigdrive.rigs import safety
 from rigdrive.rigs.faults import Fault
 from rigdrive.rigs.profile import Profile, whole_band
@@ -30,6 +31,7 @@ _FRAME = 1024
 _LEAST_EXCITATION, _LEAST_STATIC_POWER = 0.05, 0.01
 
 
+@one_blas_thread()
 def identify(
     pairs: Recorded, profile: Profile | None = None, *, estimator: str = "h1", segment: int | None = None,
     band: Band | None = None, periodic: bool = False, checks: Recorded = (), accept: bool = False,

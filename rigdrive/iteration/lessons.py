@@ -21,10 +21,6 @@ _OTHER_FRF = 0.3
 _EARLY_PLAYS = 2
 
 
-class OtherRig(InputError):
-    """The earlier iteration ran on another rig, or on another specimen."""
-
-
 @dataclass(frozen=True)
 class _Offer:
     lesson: Lesson
@@ -39,7 +35,7 @@ def lessons_from(folders: Sequence[PathLike], plant: Plant, accept: bool) -> tup
         folder = Folder(path)
         state = folder.load()
         with concerning(folder.path):
-            require_same_rig(folder, plant, accept)
+            _require_same_rig(folder, plant, accept)
             offers = list(_offers(folder, state, plant))
             if not offers:
                 raise InputError("it has no play to learn from; leave it out of --learn-from")
@@ -92,11 +88,11 @@ def _description(profile: Profile) -> dict[str, object]:
     }
 
 
-def require_same_rig(folder: Folder, plant: Plant, accept: bool) -> None:
+def _require_same_rig(folder: Folder, plant: Plant, accept: bool) -> None:
     """Limits, bands and weights may differ. `accept` overrules only the FRFs, as one rig's can vary with the level."""
     theirs, ours = _description(folder.profile), _description(plant.profile)
     if differences := [key for key in ours if ours[key] != theirs[key]]:
-        raise OtherRig(
+        raise InputError(
             f"it ran on another rig, '{folder.profile.name}', which differs from '{plant.profile.name}' in its "
             f"{', '.join(differences)}; leave it out of --learn-from"
         )
@@ -111,5 +107,5 @@ def require_same_rig(folder: Folder, plant: Plant, accept: bool) -> None:
         names = quoted(np.array(plant.profile.response_names)[apart > _OTHER_FRF])
         text = f"its FRF differs from this one by up to {apart.max():.0%}, on {names}, as on another rig or specimen"
         if not accept:
-            raise OtherRig(f"{text}; leave it out of --learn-from. If it is the same after all, add --accept")
+            raise InputError(f"{text}; leave it out of --learn-from. If it is the same after all, add --accept")
         warn(f"{folder.path}: {text}")

@@ -25,6 +25,7 @@ from rigdrive.iteration.options import IterationOptions, gains_of
 from rigdrive.iteration.preparation import check_target, controlled_preloads, rig_identity
 from rigdrive.iteration.state import Play, State, best_play
 from rigdrive.iteration.status import IterationStatus, as_json, status_of, stop_rule
+from rigdrive.parallel import one_blas_thread
 from rigdrive.rigs import safety
 from rigdrive.rigs.limits import preloads
 from rigdrive.rigs.playing import require_connection
@@ -50,6 +51,7 @@ class Iteration:
         self._folder.load()
 
     @classmethod
+    @one_blas_thread()
     def start(
         cls,
         folder: PathLike,
@@ -343,7 +345,7 @@ class Iteration:
     @contextmanager
     def _working(self, options: IterationOptions | None = None, profile: Profile | None = None) -> Iterator[State]:
         """Lock and load. Settings or a profile that do not fit are refused before anything else is done."""
-        with locked(self._folder.path):
+        with locked(self._folder.path), one_blas_thread():
             state = self._folder.load()
             gains_of(options or state.settings, self._folder.profile)
             if profile is None:

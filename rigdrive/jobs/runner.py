@@ -23,6 +23,7 @@ from rigdrive.iteration.preparation import controlled_preloads, rig_identity
 from rigdrive.jobs.event_loop import EventLoop, OperatorNeeded, Say, operators_recording
 from rigdrive.jobs.job_file import Job, JobEvent
 from rigdrive.jobs.ledger import Ledger, key_of
+from rigdrive.parallel import one_blas_thread
 from rigdrive.planning.duty import Event, repeats_of
 from rigdrive.planning.mileage import Mileage, equivalent_mileage
 from rigdrive.rigs.playing import play_into, read_recording
@@ -66,6 +67,7 @@ class JobResult:
         }
 
 
+@one_blas_thread()
 def run_job(path: PathLike, *, force: bool = False, say: Say = lambda _: None, accept: bool = False) -> JobResult:
     """Run those stages of a job that are not finished yet.
 

@@ -47,10 +47,11 @@ PREDICTED_BLOCK_HEADROOM = 0.85
 LEAST_FOR_MOTION = 0.3
 # Before any play the FRF is all there is, and a specimen that stiffens would be overloaded by its full answer.
 FIRST_SHARE = 0.5
+LEAST_FIRST_SHARE = 0.25
 # A stop may lie just beyond the largest motion so far. So a step of the adaptive law covers this share of the way that
 # is left to the target's peaks, but raises them by a factor in this range.
-APPROACH = 0.36
-GROWTH = (1.22, 1.7)
+APPROACH = 0.4
+GROWTH = (1.25, 1.7)
 # Towards a stop, travel grows by this share of the stroke in a play. Inside one, the depth may grow by this factor.
 STRIDE = 0.03
 DEEPER = 1.7

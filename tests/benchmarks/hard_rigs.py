@@ -1,4 +1,6 @@
-"""Two rigs of our own for the fleet's trial: tyres that lift off, and a stop on a structure that rings."""
+"""Rigs of our own for the fleet's trial: a tyre that lifts off, a stop on a ringing frame, and peaks out of reach."""
+
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -65,4 +67,12 @@ def hard_rigs(fleet):
         corner=3.0,
         fall=1.0,
     )
-    return {rig.name: rig for rig in (lift_off, ringing)}
+
+    class Heavier(fleet.Rig):
+        def field_record(self, road, seed):
+            """The wheel is to fall faster than its spring can push it."""
+            return 1.25 * super().field_record(road, seed)
+
+    beyond_lift_off = Heavier(**vars(lift_off) | {"name": "beyond lift-off"})
+    slow_rams = replace(ringing, name="slow rams", drives=[(name, "mm", 60.0, 900.0, 4.0) for name in "ab"])
+    return {rig.name: rig for rig in (lift_off, ringing, beyond_lift_off, slow_rams)}

@@ -1,33 +1,15 @@
 """Good recordings from independent rigs are taken in silence, whatever the recorder's clock."""
 
-import importlib
-import warnings
 
 import numpy as np
 import pytest
 from lab import own_clock
-from support import referee, shared
+from support import referee
 
 import rigdrive
 
 RIGS = ["linear", "axle", "warming", "manoeuvres", "hysteresis", "load-frame", "wishbone"]
 FIXED_GAIN = {"method": "fixed-gain", "gain": 0.7}
-
-
-@pytest.fixture
-def fleet(monkeypatch):
-    """A function that identifies one rig of the fleet."""
-    monkeypatch.syspath_prepend(shared("fleet"))
-
-    def identified(name, folder, seed):
-        if name == "wishbone":
-            pytest.importorskip("mujoco")
-        return importlib.import_module("trial").Trial(importlib.import_module("rigs").RIGS[name], folder, seed)
-
-    with warnings.catch_warnings():
-        # That is said of a drive, and not of its recording.
-        warnings.filterwarnings("ignore", "drive .* diverged")
-        yield identified
 
 
 @pytest.mark.parametrize("name", RIGS)
@@ -37,13 +19,6 @@ def test_no_good_recording_of_the_fleet_is_refused_or_warned_of(fleet, tmp_path,
     plays = rigdrive.Iteration(tmp_path / f"road{seed}").status().plays
     print(f"\n{name} seed {seed} {options}: {min(result['error']):.2%}", end="")
     assert result["good_recordings_refused"] == 0 and not any(play["own_clock"] for play in plays)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_static_levels_and_manoeuvres_within_8_plays(fleet, tmp_path, seed):
-    result = fleet("manoeuvres", tmp_path, seed).iterate(seed, 8)
-    print(f"\nmanoeuvres seed {seed}: {np.round(100 * np.array(result['error']), 2)} %, {result}", end="")
-    assert min(result["error"]) <= 0.01 and 0.8 <= result["damage_ratio"] <= 1.25 and result["overshoot"] < 0.15
 
 
 @pytest.mark.parametrize(

@@ -7,18 +7,17 @@ import numpy as np
 
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.laws.bounds import Bound, bounds_of, shortened, wary_travel
-from rigdrive.iteration.laws.caution import caution_at_peaks, caution_from_hindsight
+from rigdrive.iteration.laws.caution import caution_at_peaks, caution_from_hindsight, pull_from_hindsight
 from rigdrive.iteration.laws.coarse import Coarse, Seen, times
-from rigdrive.iteration.laws.impacts import Impacts, widened
+from rigdrive.iteration.laws.impacts import Impacts, first_shares, widened
 from rigdrive.iteration.laws.learning import learned
 from rigdrive.iteration.laws.mixing import mixed_change, mixing_shares
 from rigdrive.iteration.laws.models import Models
 from rigdrive.iteration.laws.plays import Experience, Played
-from rigdrive.iteration.laws.problem import Anchor, Problem, RigModel, Roughness
-from rigdrive.iteration.laws.solver import solved
+from rigdrive.iteration.laws.problem import Anchor, Problem, Pull, RigModel, Roughness
+from rigdrive.iteration.laws.solver import solved, solved_again
 from rigdrive.iteration.laws.stops import response_of
 from rigdrive.rigs.limits import Limit
-from rigdrive.rigs.safety import FIRST_SHARE
 from rigdrive.signals.band import dips
 from rigdrive.signals.history import Array
 
@@ -67,7 +66,7 @@ def adaptive_step(
     plays = plays or [grid.seen(base)]
     last, known = plays[-1], [lessons, *plays] if lessons else plays
     impacts = Impacts.of(grid, grid.reduced(target, plant.scales))
-    aim = _first_aim(grid, impacts.ordinary, lessons) if lessons and not experience.plays else impacts.target
+    aim = _first_aim(grid, impacts, lessons) if lessons and not experience.plays else impacts.target
     goal = last.response + gains[:, None].astype(np.float32) * (aim - last.response)
     model, start = _model_at_mix(models, plays, goal)
 
@@ -79,6 +78,9 @@ def adaptive_step(
     if models.stops:
         price = np.minimum(_ANCHOR_OVER_CAUTION * caution, _MOST_ANCHOR)
         problem = replace(problem, anchor=Anchor(response_of(models.stops, last), price))
+    elif hindsight:
+        price = pull_from_hindsight(grid, hindsight, impacts.target) * ~widened(impacts.moments, 4 * _IMPACT_REACH)
+        problem = replace(problem, pull=Pull(grid.weighted(goal - model(start).response), price))
     wary = wary_travel(known, impacts, models.stops, everywhere=age >= _EXPERIENCED)
     travel = bounds.travel.within(wary)
     wanted = _drive_for(problem, travel, last, impacts)
@@ -91,12 +93,13 @@ def adaptive_step(
     return Proposal(Played(drive, response), models, creeping)
 
 
-def _first_aim(grid: Coarse, target: Array, lessons: Seen) -> Array:
+def _first_aim(grid: Coarse, impacts: Impacts, lessons: Seen) -> Array:
     """The whole target where the lessons have shown such loads, and no more than a first play where they have not."""
-    shown, wanted = lessons.grid.weighted(lessons.response), grid.weighted(target)
+    shown, wanted = lessons.grid.weighted(lessons.response), grid.weighted(impacts.ordinary)
     reach = np.where(wanted > 0, shown.max(axis=1, keepdims=True), -shown.min(axis=1, keepdims=True))
     familiar = (np.maximum(reach, 0.1) / np.abs(wanted).clip(1e-30)).min(axis=0).clip(0, 1)
-    return grid.lines(np.maximum(dips(familiar, _DIP_REACH), FIRST_SHARE) * grid.signals(target))
+    shares = np.maximum(dips(familiar, _DIP_REACH), first_shares(grid, impacts.ordinary))
+    return grid.lines(shares * grid.signals(impacts.ordinary))
 
 
 def _pace(last: Seen, age: int) -> Array:
@@ -148,13 +151,15 @@ def _drive_for(problem: Problem, travel: Bound, last: Seen, impacts: Impacts) ->
         attention = np.where(widened(error, _IMPACT_REACH) > _HALF_ATTENTION_ERROR, _LEAST_ATTENTION, 1)
     attention = np.where(near & impacts.spikes, attention, 1).astype(np.float32)
     shape = last.drive if last.drive.any() else times(grid.inverse, impacts.ordinary)
+    step = solved(_attending(problem, attention, near, shape))
     while True:
-        drive = problem.drive(solved(_attending(problem, attention, near, shape)))
+        drive = problem.drive(step)
         is_held = widened((travel.excess(grid.signals(drive)) != 0).any(axis=0), _IMPACT_REACH)
         is_idle = (attention < 1) & ~is_held
         if problem.anchor or not is_idle.any():
             return drive
         attention = np.where(is_idle, np.minimum(_MORE_ATTENTION * attention, 1), attention)
+        step = solved_again(_attending(problem, attention, near, shape), step)
 
 
 def _attending(problem: Problem, attention: Array, near: Array, shape: Array) -> Problem:

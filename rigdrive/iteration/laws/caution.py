@@ -7,6 +7,7 @@ from rigdrive.iteration.laws.plays import Hindsight
 from rigdrive.signals.history import Array
 
 _LEAST, _PER_MISS, _AT_PEAKS, _MOST = 0.02, 0.1, 30.0, 10.0
+_MOST_PULL, _PULL_WIDTH = 15.0, 3.0
 
 
 def caution_from_hindsight(grid: Coarse, hindsight: Hindsight | None) -> Array:
@@ -31,3 +32,22 @@ def caution_at_peaks(grid: Coarse, response: Array, target: Array) -> Array:
     load = maximum_filter1d(np.abs(grid.signals(response)) / extreme, width)
     error = maximum_filter1d(np.abs(grid.weighted(target - response)) / extreme, width)
     return grid.local(np.minimum(_AT_PEAKS * (load**6 * error**2).max(axis=0), _MOST), 0.5)
+
+
+def pull_from_hindsight(grid: Coarse, hindsight: Hindsight, target: Array) -> Array:
+    """15 · (the share of the expected change that did not come · the likeness of the last two errors)².
+
+    It is high where the error has stayed as it was although the models promised otherwise, as when a tyre lifts off.
+    """
+    before, now, expected = (
+        grid.weighted(target - grid.reduced(response, grid.plant.scales))
+        for response in (hindsight.before.response, hindsight.came.response, hindsight.expected)
+    )
+
+    def local_product(first: Array, second: Array) -> Array:
+        return grid.local(np.sum(first * second, axis=0), _PULL_WIDTH)
+
+    promised = before - expected
+    lacking = local_product(now - expected, promised) / (local_product(promised, promised) + 1e-12)
+    likeness = local_product(now, before) / np.sqrt(local_product(now, now) * local_product(before, before) + 1e-24)
+    return _MOST_PULL * (lacking.clip(0, 1) * likeness.clip(0, 1)) ** 2

@@ -9,12 +9,11 @@ from rigdrive.identification.alignment import fine_lag, shifted
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.laws.adaptive import Proposal, adaptive_step
 from rigdrive.iteration.laws.coarse import Coarse
-from rigdrive.iteration.laws.impacts import Impacts
+from rigdrive.iteration.laws.impacts import Impacts, first_shares
 from rigdrive.iteration.laws.models import Models
 from rigdrive.iteration.laws.plays import Experience, Played
-from rigdrive.parallel import one_blas_thread
 from rigdrive.rigs.limits import Limit, rest_levels
-from rigdrive.rigs.safety import FIRST_SHARE, on_rig_channels
+from rigdrive.rigs.safety import on_rig_channels
 from rigdrive.signals.history import Array, TimeHistory
 
 METHODS = ("adaptive", "fixed-gain")
@@ -33,14 +32,12 @@ def next_drive(
 ) -> Proposal:
     """The drive that follows the last play, with its predicted response. `gains` has one for each response."""
     if method == "adaptive" and (experience.plays or experience.lessons):
-        with one_blas_thread():
-            return adaptive_step(plant, target, gains, experience, models, ceilings, seed)
+        return adaptive_step(plant, target, gains, experience, models, ceilings, seed)
     last = experience.plays[-1] if experience.plays else Played.at_rest(plant)
     if method == "adaptive":
         grid = Coarse(plant)
-        target = (
-            FIRST_SHARE * target * grid.at_rig_rate(Impacts.of(grid, grid.reduced(target, plant.scales)).ordinary_share)
-        )
+        impacts = Impacts.of(grid, grid.reduced(target, plant.scales))
+        target = target * grid.at_rig_rate(first_shares(grid, impacts.ordinary) * impacts.ordinary_share)
     change = plant.inverse(gains[:, None] * (target - last.response)) * plant.ends
     return Proposal(Played(last.drive + change, last.response + plant.forward(change)))
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from rigdrive.iteration.laws.coarse import Coarse, times
 from rigdrive.rigs.profile import Profile
-from rigdrive.rigs.safety import STRIDE
-from rigdrive.signals.band import dips
+from rigdrive.rigs.safety import FIRST_SHARE, LEAST_FIRST_SHARE, STRIDE
+from rigdrive.signals.band import FAST, dips
 from rigdrive.signals.history import Array
 from rigdrive.signals.units import is_convertible
 
@@ -22,6 +22,7 @@ _SPIKE, _SURROUNDINGS = 6, 64
 _ODD, _ISOLATED = 3.3, 1.5
 _LEAST_STRIDES = 5
 _IN_SPIKE = 1.3
+_LOPSIDED_REACH = 16
 
 
 def usual_peak(signals: Array) -> Array:
@@ -48,6 +49,19 @@ def _isolation(signals: Array, least: Array) -> Array:
 def can_overshoot(profile: Profile) -> Array:
     """Under force control, a stop cannot make the load overshoot."""
     return np.array([not (is_convertible(unit, "N") or is_convertible(unit, "N.m")) for unit in profile.drive_units])
+
+
+def first_shares(grid: Coarse, target: Array) -> Array:
+    """The share of the target that a first play asks for at each moment: a half, or less where its drive is lopsided.
+
+    A drive that the FRF wants over twice as far to one side points to a stop there, and gets the other side's travel.
+    """
+    demand = grid.signals(times(grid.inverse, target) * (grid.frequency > FAST))
+    nearer_end = np.minimum(demand.max(axis=1), -demand.min(axis=1))[:, None]
+    shares = np.where(can_overshoot(grid.plant.profile)[:, None], nearer_end / np.abs(demand).clip(1e-30), 1)
+    # A drive that hardly moves is lopsided by chance.
+    shares[np.abs(demand) < _LEAST_STRIDES * STRIDE * grid.strokes[:, None]] = 1
+    return FIRST_SHARE * dips(shares.min(axis=0).clip(LEAST_FIRST_SHARE, FIRST_SHARE) / FIRST_SHARE, _LOPSIDED_REACH)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ _FORWARD_LAGS = ((-1, 0, 1, 2, 3), (-1, 0, 2), (-1, 0, 1, 2))
 _INVERSE_LAGS = ((-2, -1, 0, 1, 2, 4), (-3, 0, 3), (-6, 0, 8), (-1, 0, 1))
 _FORWARD_UNITS, _INVERSE_UNITS, _UNITS_PER_RESPONSE, _MOST_UNITS = 40, 28, 2, 96
 # A short record has little to teach, and gets fewer steps of training.
-_SAMPLES_PER_STEP, _STEPS = 12, (100, 450)
+_SAMPLES_PER_STEP, _STEPS = 8, (60, 600)
 # Each play counts this much beside the next, and the lessons this much beside all plays.
 _OLDER_PLAY, _LESSONS = 0.6, 0.7
 _ROUNDS_FOR_LESSONS = 4

@@ -74,6 +74,14 @@ class Anchor:
 
 
 @dataclass(frozen=True)
+class Pull:
+    """Where the models have failed, the distance from the textbook law's `step` has a `price`."""
+
+    step: Array
+    price: Array
+
+
+@dataclass(frozen=True)
 class Cost:
     """Its `value`, half its `gradient` by the step, and the `error` that a step of the textbook law would undo."""
 
@@ -86,7 +94,9 @@ class Cost:
 class Problem:
     """For a step s, which is the change of response by the FRF alone, the drive is u = `start` + `pace` · H⁺ s, and
 
-    cost = Σ `attention` · |weights · (y(u) − `goal`)|² + `caution` · |s|² + the roughness + the bounds' penalties.
+    cost = Σ `attention` · |weights · (y(u) − `goal`)|² + `caution` · |s|² + the `bounds`' penalties,
+
+    and the prices of the `roughness`, the `anchor` and the `pull`, where there are any.
     """
 
     model: RigModel
@@ -98,6 +108,7 @@ class Problem:
     bounds: Bounds
     roughness: Roughness | None = None
     anchor: Anchor | None = None
+    pull: Pull | None = None
 
     def with_travel(self, travel: Bound) -> "Problem":
         return replace(self, bounds=replace(self.bounds, travel=travel))
@@ -108,13 +119,14 @@ class Problem:
     def __call__(self, step: Array) -> Cost:
         grid, drive = self.model.grid, self.drive(step)
         predicted = self.model(drive)
-        error, moved = grid.weighted(predicted.response - self.goal), grid.signals(step)
-        by_error, by_step = grid.lines(self.attention * error), grid.lines(self.caution * moved)
+        error = grid.weighted(predicted.response - self.goal)
+        of_step, push = self._cost_of_step(grid.signals(step))
+        by_error, by_step = grid.lines(self.attention * error), grid.lines(push)
         of_drive, by_drive = self._cost_of_drive(drive)
         of_linear, by_linear = self.bounds.linear.penalty(grid.signals(predicted.linear))
         of_load, by_load = self.bounds.load.penalty(grid.signals(predicted.response))
         of_stops, by_stops = self._cost_of_stops(predicted.stops)
-        value = np.vdot(error, self.attention * error) + np.vdot(moved, self.caution * moved)
+        value = np.vdot(error, self.attention * error) + of_step
 
         def gradient() -> Array:
             by_response = grid.weights * by_error + (grid.lines(by_load) if of_load else 0)
@@ -124,6 +136,15 @@ class Problem:
             return self.pace * adjoint_times(grid.inverse, total) + by_step
 
         return Cost(float(value) + of_drive + of_linear + of_load + of_stops, gradient, by_error + by_step)
+
+    def _cost_of_step(self, step: Array) -> tuple[float, Array]:
+        push = self.caution * step
+        cost = float(np.vdot(step, push))
+        if self.pull:
+            away = step - self.pull.step
+            cost += float(np.vdot(away, self.pull.price * away))
+            push += self.pull.price * away
+        return cost, push
 
     def _cost_of_stops(self, response: Array) -> tuple[float, Array]:
         if self.anchor is None:

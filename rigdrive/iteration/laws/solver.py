@@ -19,8 +19,17 @@ _SETTLED = 1e-4
 
 def solved(problem: Problem) -> Array:
     """The step with the lowest cost that is found."""
-    steps = int(np.clip(_EFFORT / (len(problem.goal) * problem.model.grid.length), *_STEPS))
+    steps = _steps_for(problem)
     return by_lbfgs(problem, by_textbook_steps(problem, np.zeros_like(problem.goal), steps // 6), steps)
+
+
+def solved_again(problem: Problem, step: Array) -> Array:
+    """The same with less effort, from the `step` that solved a problem much like this."""
+    return by_lbfgs(problem, step, _steps_for(problem) // 3)
+
+
+def _steps_for(problem: Problem) -> int:
+    return int(np.clip(_EFFORT / (len(problem.goal) * problem.model.grid.length), *_STEPS))
 
 
 def by_textbook_steps(cost_of: CostOf, point: Array, steps: int) -> Array:
