@@ -74,5 +74,5 @@ def hard_rigs(fleet):
             return 1.25 * super().field_record(road, seed)
 
     beyond_lift_off = Heavier(**vars(lift_off) | {"name": "beyond lift-off"})
-    slow_rams = replace(ringing, name="slow rams", drives=[(name, "mm", 60.0, 900.0, 4.0) for name in "ab"])
+    slow_rams = replace(ringing, name="slow rams", drives=[(name, "mm", 60.0, 750.0, 4.0) for name in "ab"])
     return {rig.name: rig for rig in (lift_off, ringing, beyond_lift_off, slow_rams)}

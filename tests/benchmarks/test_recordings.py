@@ -1,6 +1,5 @@
 """Good recordings from independent rigs are taken in silence, whatever the recorder's clock."""
 
-
 import numpy as np
 import pytest
 from lab import own_clock

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rigdrive.iteration.laws.coarse import Coarse, Seen, times
+from rigdrive.iteration.laws.coarse import FINE, Coarse, Seen, times
 from rigdrive.iteration.laws.impacts import Impacts, can_overshoot, usual_peak, widened
 from rigdrive.iteration.laws.stops import Stop
 from rigdrive.rigs.limits import LOAD, MOTIONS, Limit
@@ -14,6 +14,8 @@ from rigdrive.signals.band import dips
 from rigdrive.signals.history import Array
 
 _STIFFNESS = 500.0
+# A signal whose samples stay under this share of a limit cannot pass it between them.
+_NEAR_LIMIT = 0.55
 _NOISE_VELOCITY_HZ = 8.0
 # A random road's highest peak is at least this many times its usual one.
 _NATURAL_CREST = 1.25
@@ -47,14 +49,31 @@ class Bound:
         push = excess * (_STIFFNESS / np.maximum((self.high - self.low) / 2, 1e-6) ** 2).astype(np.float32)
         return float(np.vdot(excess, push)), push
 
+    def fine_penalty(self, grid: Coarse, lines: Array, signals: Array) -> tuple[float, Array]:
+        """The same for columns of limits, between the samples too, with half its gradient by the `lines`.
+
+        The solver would otherwise hide its peaks there, and the safety gate would have to ease a whole stretch.
+        """
+        near = Bound(_NEAR_LIMIT * self.low, _NEAR_LIMIT * self.high).excess(signals).any(axis=1)
+        gradient = np.zeros_like(lines)
+        if not near.any():
+            return 0.0, gradient
+        cost, push = Bound(self.low[near], self.high[near]).penalty(grid.fine_signals(lines[near]))
+        gradient[near] = grid.fine_lines(push)
+        return cost / FINE, gradient
+
 
 @dataclass(frozen=True)
 class Bounds:
-    """For the drive's travel and its `rates` (velocity and perhaps acceleration), the response H u, and the load."""
+    """How far the drive's `travel`, its `velocity` and the `linear` response H u may grow, and the rig's limits.
+
+    `motions` has those of travel, velocity and perhaps acceleration.
+    """
 
     travel: Bound
-    rates: list[Bound]
+    velocity: Bound
     linear: Bound
+    motions: list[Bound]
     load: Bound
 
 
@@ -123,7 +142,7 @@ def bounds_of(
 
     With lessons alone, nothing grows beyond them or beyond a first play.
     """
-    grid, plant, motions = known[-1].grid, known[-1].grid.plant, []
+    grid, plant, grown = known[-1].grid, known[-1].grid.plant, []
     target, ordinary = impacts.target, impacts.ordinary
     has_played = known[-1].drive.any()
     growth = _growth(known, ordinary) if has_played else np.ones((1, 1))
@@ -138,13 +157,13 @@ def bounds_of(
         bound = bound.within(_without_wind_up(known[-1], target, order))
         if plant.has_levels:
             bound = bound.at_least(_always_allowed(grid, start, order))
-        motions.append(bound.within(_room(ceilings, MOTIONS[order], plant.drive_scales)))
-    if any(channel.max_acceleration for channel in plant.profile.drive):
-        motions.append(_room(ceilings, MOTIONS[2], plant.drive_scales))
+        grown.append(bound)
+    quantities = MOTIONS if any(channel.max_acceleration for channel in plant.profile.drive) else MOTIONS[:2]
+    motions = [_room(ceilings, quantity, plant.drive_scales) for quantity in quantities]
     # H u is an input of the forward network alone. Where the inverse counts, it says little about the load.
     answers = [play.grid.signals(times(play.grid.forward, play.drive)) for play in known]
     linear = _grown(answers, least * _peaks(grid.signals(ordinary)).clip(1), growth.max() + inverse_share)
-    return Bounds(motions[0], motions[1:], linear, _room(ceilings, LOAD, plant.scales))
+    return Bounds(grown[0].within(motions[0]), grown[1], linear, motions, _room(ceilings, LOAD, plant.scales))
 
 
 def wary_travel(known: Sequence[Seen], impacts: Impacts, stops: Sequence[Stop], everywhere: bool) -> Bound:

@@ -15,6 +15,8 @@ _RATE_OVER_BAND = 3.2
 _STROKES_PER_TARGET_RMS = 1.5
 _KNOTS_PER_REACH = 12
 _BLOCK = 256
+# Peaks and contacts lie between the samples, and are sought at this many times the rate.
+FINE = 3
 # "Local" means this many periods of the band's top frequency.
 _LOCAL_PERIODS = 2.0
 
@@ -103,6 +105,12 @@ class Coarse:
 
     def signals(self, lines: Array) -> Array:
         return irfft(lines.astype(np.complex64, copy=False), self.length)
+
+    def fine_lines(self, signals: Array) -> Array:
+        return rfft(signals.astype(np.float32, copy=False), FINE * self.length, len(self.frequency)) / FINE
+
+    def fine_signals(self, lines: Array) -> Array:
+        return FINE * irfft(lines.astype(np.complex64, copy=False), FINE * self.length)
 
     def weighted(self, lines: Array) -> Array:
         """Responses or their errors as signals, each as far as it counts."""

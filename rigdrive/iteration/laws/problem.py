@@ -124,12 +124,12 @@ class Problem:
         by_error, by_step = grid.lines(self.attention * error), grid.lines(push)
         of_drive, by_drive = self._cost_of_drive(drive)
         of_linear, by_linear = self.bounds.linear.penalty(grid.signals(predicted.linear))
-        of_load, by_load = self.bounds.load.penalty(grid.signals(predicted.response))
+        of_load, by_load = self.bounds.load.fine_penalty(grid, predicted.response, grid.signals(predicted.response))
         of_stops, by_stops = self._cost_of_stops(predicted.stops)
         value = np.vdot(error, self.attention * error) + of_step
 
         def gradient() -> Array:
-            by_response = grid.weights * by_error + (grid.lines(by_load) if of_load else 0)
+            by_response = grid.weights * by_error + by_load
             total = by_drive + predicted.pulled_back(by_response, by_stops)
             if of_linear:
                 total += adjoint_times(grid.forward, grid.lines(by_linear))
@@ -156,12 +156,19 @@ class Problem:
     def _cost_of_drive(self, drive: Array) -> tuple[float, Array]:
         """The part of the cost that needs no model, and half its gradient."""
         grid, cost, gradient = self.model.grid, 0.0, np.zeros_like(drive)
-        for order, bound in enumerate([self.bounds.travel, *self.bounds.rates]):
+        growth = (self.bounds.travel, self.bounds.velocity)
+        for order, limit in enumerate(self.bounds.motions):
             derivative = grid.derivative(order)
-            penalty, push = bound.penalty(grid.signals(drive * derivative))
+            lines = drive * derivative
+            signals = grid.signals(lines)
+            penalty, by_lines = limit.fine_penalty(grid, lines, signals)
+            if order < len(growth):
+                of_growth, push = growth[order].penalty(signals)
+                if of_growth:
+                    penalty, by_lines = penalty + of_growth, by_lines + grid.lines(push)
             if penalty:
                 cost += penalty
-                gradient += grid.lines(push) * derivative.conj()
+                gradient += by_lines * derivative.conj()
         if self.roughness:
             rough = grid.signals(self.roughness.whitened * drive)
             cost += float(np.vdot(rough, self.roughness.price * rough))

@@ -6,11 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rigdrive.iteration.laws.coarse import Coarse, Seen
-from rigdrive.signals.fft import irfft, rfft
 from rigdrive.signals.history import Array
 
-# A contact is short, so its depth is found at a finer rate.
-_FINE = 3
 # A stop's force follows its depth by these samples. With the first few, it also acts through the rig's own dynamics.
 _DELAYS, _DELAYS_THROUGH_RIG = np.arange(-1, 6), 3
 _RIDGE = 0.01
@@ -19,14 +16,6 @@ _PLACES = 1 - np.geomspace(0.015, 0.6, 24)
 _NEAR_END, _LEAST_NEAR_END, _CANDIDATES = 0.85, 0.01, 3
 # A new stop must explain this share of what is unexplained, and be this much stiffer than the rig is elsewhere.
 _LEAST_EXPLAINED, _LEAST_STIFFNESS = 0.3, 1.5
-
-
-def _fine_signal(grid: Coarse, lines: Array) -> Array:
-    return _FINE * irfft(lines.astype(np.complex64), _FINE * grid.length)
-
-
-def _fine_lines(grid: Coarse, signal: Array) -> Array:
-    return rfft(signal.astype(np.float32), _FINE * grid.length, len(grid.frequency)) / _FINE
 
 
 def _paths(grid: Coarse, row: int) -> Array:
@@ -61,18 +50,18 @@ class Contact:
     gain: Array
 
     def _depth(self, drive: Array) -> Array:
-        return np.maximum(self.stop.side * _fine_signal(self.grid, drive[self.stop.row]) - self.stop.at, 0)
+        return np.maximum(self.stop.side * self.grid.fine_signals(drive[self.stop.row]) - self.stop.at, 0)
 
     def depth_lines(self, drive: Array) -> Array:
-        return _fine_lines(self.grid, self._depth(drive))
+        return self.grid.fine_lines(self._depth(drive))
 
     def response(self, drive: Array) -> Array:
         return self.gain * self.depth_lines(drive)
 
     def pulled_back(self, drive: Array, by_response: Array) -> Array:
         """The gradient by the lines of its own drive, from that by the lines of the responses."""
-        by_depth = _fine_signal(self.grid, np.sum(self.gain.conj() * by_response, axis=0))
-        return self.stop.side * _fine_lines(self.grid, by_depth * (self._depth(drive) > 0))
+        by_depth = self.grid.fine_signals(np.sum(self.gain.conj() * by_response, axis=0))
+        return self.stop.side * self.grid.fine_lines(by_depth * (self._depth(drive) > 0))
 
 
 def response_of(stops: Sequence[Stop], play: Seen) -> Array:
@@ -81,7 +70,7 @@ def response_of(stops: Sequence[Stop], play: Seen) -> Array:
 
 def _fitted(row: int, side: int, plays: Sequence[Seen], unexplained: Sequence[Array]) -> tuple[float, Stop]:
     """The best place by search and its taps by least squares, with the energy that they explain."""
-    travels = [side * _fine_signal(play.grid, play.drive[row]) for play in plays]
+    travels = [side * play.grid.fine_signals(play.drive[row]) for play in plays]
     furthest = max(travel.max() for travel in travels)
     paths = {grid: _paths(grid, row) * grid.weights[:, :, None] for grid in dict.fromkeys(p.grid for p in plays)}
     fits = []
@@ -91,7 +80,7 @@ def _fitted(row: int, side: int, plays: Sequence[Seen], unexplained: Sequence[Ar
             power, cross = np.zeros(len(grid.frequency), np.float32), np.zeros(path.shape[:2], np.complex64)
             for play, travel, wanted in zip(plays, travels, unexplained, strict=True):
                 if play.grid is grid and travel.max() > at:
-                    depth = _fine_lines(grid, np.maximum(travel - at, 0))
+                    depth = grid.fine_lines(np.maximum(travel - at, 0))
                     power += np.abs(depth) ** 2
                     cross += depth.conj() * wanted * grid.weights
             adjoint = path.conj().transpose(0, 2, 1) * (2 / grid.length)
