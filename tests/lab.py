@@ -13,6 +13,7 @@ from rigdrive.formats.files import write
 
 RATE = 128.0
 FIXED = rigdrive.IterationOptions(method="fixed-gain", tolerance=0)
+ADAPTIVE = rigdrive.IterationOptions(tolerance=0)
 _VALVE = signal.butter(2, 25, fs=RATE)
 
 
@@ -41,13 +42,18 @@ def identified():
     return rigdrive.identify([noise_pair()], bench())
 
 
+def motion(seconds=12, seed=1):
+    """A drive with an RMS of 6 mm."""
+    white = np.random.default_rng(seed).standard_normal((2, round(seconds * RATE)))
+    travel = signal.sosfiltfilt(signal.butter(4, (2, 12), "bandpass", fs=RATE, output="sos"), white)
+    travel *= 6 / travel.std() * signal.windows.tukey(white.shape[1], 1 / seconds)
+    return travel
+
+
 @cache
-def road(seconds=12):
+def road(seconds=12, seed=1, level=1.0):
     """A target that the rig can reach, with peaks of about 12 kN."""
-    white = np.random.default_rng(1).standard_normal((2, round(seconds * RATE)))
-    motion = signal.sosfiltfilt(signal.butter(4, (2, 12), "bandpass", fs=RATE, output="sos"), white)
-    motion *= 6 / motion.std() * signal.windows.tukey(white.shape[1], 1 / seconds)
-    return history(respond(motion, seed=9), RATE, ["Fx", "Fz"])
+    return history(respond(level * motion(seconds, seed), seed=9), RATE, ["Fx", "Fz"])
 
 
 class Lab:

@@ -71,6 +71,15 @@ def bench_loads(fz, fx=0.0):
     return history(np.broadcast_arrays(fx, fz), 128.0, ["Fx", "Fz"])
 
 
+def sine_blocks(profile, blocks, frequency):
+    """A block program of (amplitude, cycles) on the rig's first response. The others are to stay still."""
+    amplitudes = np.repeat(*np.array(blocks, int).T)
+    cycles = np.arange(int(len(amplitudes) / frequency * profile.sample_rate)) * frequency / profile.sample_rate
+    data = np.zeros((len(profile.response), len(cycles)))
+    data[0] = amplitudes[cycles.astype(int)] * np.sin(2 * np.pi * cycles)
+    return history(data, profile.sample_rate, profile.response_names, profile.response_units)
+
+
 def played_motion(values, rate, order):
     """By scipy: the derivative of a drive channel at 32 points for each sample."""
     fine = signal.resample(np.pad(values, 512, "edge"), 32 * (len(values) + 1024))

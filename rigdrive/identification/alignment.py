@@ -85,7 +85,8 @@ def period_of(signals: Array) -> float | None:
     length = fast_length(2 * signals.shape[1])
     likeness = irfft(np.mean(np.abs(rfft(unit_rows(signals), length)) ** 2, axis=0), length, signals.shape[1])
     opposite = int(np.argmax(likeness < 0))
-    period = opposite + int(likeness[opposite:].argmax())
+    alike_again = opposite + int(np.argmax(likeness[opposite:] > 0))
+    period = alike_again + int(likeness[alike_again : alike_again + 2 * opposite + 1].argmax())
     # A sine is unlike itself after a quarter of its period, and a repeated road far sooner.
     is_sine = 0 < period < 6 * opposite
     return period if is_sine and likeness[period] > _REPEATING * likeness[0] else None

@@ -8,7 +8,7 @@ import numpy as np
 from rigdrive.errors import InputError, concerning, quoted, warn
 from rigdrive.identification.plant import Plant
 from rigdrive.identification.smoothing import without_scatter
-from rigdrive.iteration.folder import Folder
+from rigdrive.iteration.folder import STATE, Folder
 from rigdrive.iteration.laws.plays import Played
 from rigdrive.iteration.state import Lesson, State, best_play
 from rigdrive.rigs.profile import Profile
@@ -33,6 +33,8 @@ def lessons_from(folders: Sequence[PathLike], plant: Plant, accept: bool) -> tup
     room, chosen = _MOST_PERIODS * plant.rate / plant.band[1], list[_Offer]()
     for path in folders:
         folder = Folder(path)
+        if not folder.exists:
+            raise InputError(f"{folder.path}: this is no iteration folder; give --learn-from one that holds {STATE}")
         state = folder.load()
         with concerning(folder.path):
             _require_same_rig(folder, plant, accept)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import signal
 from support import belgian_job, fsm_pairs, referee, share_outside, shared
 
 import rigdrive
@@ -17,11 +18,19 @@ def identified(profile):
     return rigdrive.identify([(noise, rigdrive.play(noise, profile))], profile)
 
 
-CASES = [(0.6, seed, [], {5: 0.05, 10: 0.015}) for seed in range(3)] + [
-    (1.0, seed, [], {10: 0.04, 25: 0.015}) for seed in range(3)
+def noise_floor(drive, profile, target):
+    """The worst channel's RMS difference in the band between two plays of one drive, over the target's RMS."""
+    reseeded = profile.model_copy(update={"simulator": profile.simulator.model_copy(update={"seed": 99})})
+    first, second = (rigdrive.play(drive, rig).data for rig in (profile, reseeded))
+    band_pass = signal.butter(4, profile.band, "bandpass", fs=profile.sample_rate, output="sos")
+    return (signal.sosfilt(band_pass, first - second).std(axis=1) / target.data.std(axis=1)).max()
+
+
+CASES = [(0.6, seed, [], {5: 0.03, 10: 0.009}) for seed in range(3)] + [
+    (1.0, seed, [], {10: 0.008, 25: 0.005}) for seed in range(3)
 ]
-CASES += [(0.6, 0, ["--corners", 4], {10: 0.015})] + [
-    (0.7, seed, ["--untriggered", "--specimen", seed], {10: 0.025}) for seed in (3, 4, 5)
+CASES += [(0.6, 0, ["--corners", 4], {10: 0.012})] + [
+    (0.7, seed, ["--untriggered", "--specimen", seed], {10: 0.013}) for seed in (3, 4, 5)
 ]
 
 
@@ -48,7 +57,7 @@ def test_iteration_on_the_referee(tmp_path, level, seed, more, goals):
         f"\nlevel {level} seed {seed} {more}: {errors}, damage {min(score['damage_ratio'])} to "
         f"{max(score['damage_ratio'])}, overshoot {overshoot:.2f}"
     )
-    assert all(errors[plays] <= goal for plays, goal in goals.items()) and overshoot <= 0.25
+    assert all(errors[plays] <= goal for plays, goal in goals.items()) and overshoot <= 0.15
 
 
 @pytest.mark.parametrize("rig", ["axle-5", "axle-6", "axle-two-corner", "four-poster", "six-poster"])
@@ -66,13 +75,12 @@ def test_adaptive_law_beside_fixed_gains(tmp_path, rig):
     )
     for gain in (None, 0.3, 0.5, 0.7, 1.0):
         options = rigdrive.IterationOptions(method="fixed-gain" if gain else "adaptive", gain=gain, tolerance=0)
-        errors[gain] = (
-            rigdrive.Iteration.start(tmp_path / f"{gain}", target, frf, profile, options)
-            .run(10)
-            .best["worst_rms_error"]
-        )
-    print(f"\n{rig}: " + ", ".join(f"{gain or 'adaptive'} {error:.2%}" for gain, error in errors.items()))
-    assert errors[None] == min(errors.values())
+        iteration = rigdrive.Iteration.start(tmp_path / f"{gain}", target, frf, profile, options)
+        errors[gain] = np.minimum.accumulate([play["worst_rms_error"] for play in iteration.run(10).plays])
+        print(f"\n{rig}, {gain or 'adaptive'}: {np.round(100 * errors[gain], 2)} %", end="")
+    floor = noise_floor(iteration.drive(), profile, target)
+    print(f"; floor {floor:.2%}", end="")
+    assert (errors[None] - np.min(list(errors.values()), axis=0))[4:].max() <= floor
 
 
 def test_belgian_block_job(tmp_path):

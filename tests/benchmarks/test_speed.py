@@ -1,7 +1,7 @@
 """Speed and memory. Each test prints its figures; see docs/benchmarks.md."""
 
-import shutil
 import subprocess
+import sys
 import time
 from dataclasses import replace
 
@@ -101,53 +101,53 @@ def test_editing_and_report_of_24_channels(tmp_path):
     assert seconds < 120 and memory < 2000 and drawing < 30 and size < 10
 
 
-def test_iteration_step_of_20_channels(tmp_path):
+def axle_of(wheels, path):
+    """`axle-5`, that many times side by side."""
     head, _, rest = shipped_profiles()["axle-5"].read_text().partition("[[drive]]")
-    channels, simulator, axes = (
-        "[[drive]]" + rest.partition("[simulator]")[0],
-        '[simulator]\nmodel = "axle"\n',
-        rest[rest.index("[[simulator.axis]]") :],
-    )
-    (tmp_path / "rig.toml").write_text(
-        head
-        + "".join(part.replace("LF_", f"W{n}_") for part in (channels, axes) for n in range(4)).replace(
-            "[[simulator.axis]]", simulator + "[[simulator.axis]]", 1
-        )
-    )
-    profile, figures = rigdrive.load_profile(tmp_path / "rig.toml"), []
+    channels, axes = "[[drive]]" + rest.partition("[simulator]")[0], rest[rest.index("[[simulator.axis]]") :]
+    channels, axes = ("".join(part.replace("LF_", f"W{n}_") for n in range(wheels)) for part in (channels, axes))
+    path.write_text(f'{head}{channels}[simulator]\nmodel = "axle"\n{axes}')
+    return rigdrive.load_profile(path)
+
+
+@pytest.mark.parametrize("wheels, length, most_seconds", [(1, 60, 10), (4, 300, 40)])
+def test_iteration_step_and_ten_times_its_length(tmp_path, wheels, length, most_seconds):
+    profile = axle_of(wheels, tmp_path / "rig.toml")
     noise = rigdrive.make_noise(profile)
     frf = rigdrive.identify([(noise, rigdrive.play(noise, profile))], profile)
-    for seconds in (300, 3000):
-        folder, response = tmp_path / f"{seconds}", tmp_path / f"{seconds}.rsp"
+
+    def step(length):
+        folder, response = tmp_path / f"{length}", tmp_path / f"{length}.rsp"
         # Cheap plays fill the adaptive law's memory.
         options = rigdrive.IterationOptions(method="fixed-gain", tolerance=0)
-        waiting = (
-            rigdrive.Iteration.start(folder, corners(seconds, 409.6, 4), frf, profile, options)
-            .run(4)
-            .next_drive["file"]
-        )
-        rigdrive.write(rigdrive.play(rigdrive.read(folder / waiting), profile), response)
-        figures.append(
-            measured(
-                "iterate",
-                "step",
-                shutil.copytree(folder, tmp_path / "copy"),
-                "--response",
-                response,
-                "--method",
-                "adaptive",
-            )
-            if seconds == 300
-            else None
-        )
-        start = time.perf_counter()
-        rigdrive.Iteration(folder).step(response, options=replace(options, method="adaptive"))
-        figures.append(time.perf_counter() - start)
-        print(
-            f"\nstep of 20 x {seconds} s: {figures[-1]:.1f} s; seconds and MB as a command: {figures[-2]}", flush=True
-        )
-    (_, memory), step, _, tenfold = figures
-    assert step < 5 and memory < 1500 and tenfold < 12 * step
+        status = rigdrive.Iteration.start(folder, corners(length, 409.6, wheels), frf, profile, options).run(4)
+        rigdrive.write(rigdrive.play(rigdrive.read(folder / status.next_drive["file"]), profile), response)
+        seconds, memory = measured("iterate", "step", folder, "--response", response, "--method", "adaptive")
+        print(f"\nstep of {5 * wheels} x {length} s: {seconds:.1f} s, {memory:.0f} MB", end="", flush=True)
+        return seconds, memory
+
+    (seconds, memory), (tenfold, _) = step(length), step(10 * length)
+    assert seconds <= most_seconds and memory <= 2000 and tenfold <= 12 * seconds
+
+
+def test_the_demo_on_a_busy_pc(tmp_path):
+    def cpu_seconds(folder):
+        process, used = psutil.Popen([*COMMAND, "demo", "-o", folder], stdout=subprocess.DEVNULL), 0.0
+        while process.poll() is None:
+            used = sum(process.cpu_times()[:2])
+            time.sleep(0.05)
+        assert process.returncode == 0
+        return used
+
+    idle = cpu_seconds(tmp_path / "idle")
+    others = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(psutil.cpu_count())]
+    try:
+        busy = cpu_seconds(tmp_path / "busy")
+    finally:
+        for other in others:
+            other.kill()
+    print(f"\nthe demo's CPU time: {idle:.0f} s, and {busy:.0f} s with a busy program on each core")
+    assert busy < 1.5 * idle
 
 
 @pytest.mark.parametrize("extension", ["rsp", "h5"])

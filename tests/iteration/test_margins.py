@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from lab import RATE, identified, road
+from lab import ADAPTIVE, RATE, identified, road
 from support import bench, bench_drive, burst, played_motion
 
 import rigdrive
@@ -10,8 +10,6 @@ from rigdrive.identification.plant import Plant
 from rigdrive.iteration.laws.plays import Played
 from rigdrive.iteration.scoring import held_back
 from rigdrive.rigs.limits import motion_extremes
-
-ADAPTIVE = rigdrive.IterationOptions(tolerance=0)
 
 
 def peak_of_z(loop, number):
@@ -23,10 +21,10 @@ def test_the_first_play_is_half_the_target(lab):
     assert (score["rms_ratio"], score["rms_error"]) == pytest.approx((0.5, 0.5), abs=0.02)
 
 
-def test_the_second_play_goes_about_a_third_of_the_way_that_is_left(lab):
+def test_the_second_play_goes_two_fifths_of_the_way_that_is_left(lab):
     loop = lab.start(options=ADAPTIVE, plays=2)
     level = loop.status().plays[0]["channels"][1]["max_ratio"]
-    assert peak_of_z(loop, 2) / peak_of_z(loop, 1) == pytest.approx(1 + 0.36 * (1 - level) / level, abs=0.05)
+    assert peak_of_z(loop, 2) / peak_of_z(loop, 1) == pytest.approx(1 + 0.4 * (1 - level) / level, abs=0.05)
 
 
 def test_the_adaptive_law_stays_short_of_a_limit_before_the_gate_has_to_ease_it(lab):

@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from lab import FIXED, RATE, identified, own_clock, respond, road, scaled
+from lab import ADAPTIVE, FIXED, RATE, identified, own_clock, respond, road, scaled
 from scipy import optimize
 from support import bench, looped_damage
 
 import rigdrive
 from rigdrive import InputError, IterationOptions, RigdriveWarning
 
-ADAPTIVE = IterationOptions(tolerance=0)
 NOISE = np.random.default_rng(0).standard_normal((2, 2048))
 
 

@@ -43,6 +43,15 @@ def test_several_events_run_once_and_plays_are_never_replaced(cli, job):
     assert (job.parent / "results/bumps/superseded-iteration/response_002.h5").exists()
 
 
+def test_the_mildest_event_goes_first_and_the_next_learns_from_it(job, quietly):
+    history = rigdrive.read(job.parent / "history.h5")
+    rigdrive.write(replace(history, data=0.6 * history.data), job.parent / "mild.h5")
+    job.write_text(job.read_text() + '[[event]]\nname = "mild"\nfield = "mild.h5"\nkm = 0.1\n')
+    iterations = rigdrive.run_job(job).iterations
+    lessons = {name: len(iteration.status().learned_from) for name, iteration in iterations.items()}
+    assert list(lessons.items()) == [("lap", 2), ("mild", 0)]
+
+
 def test_a_manual_rig_is_told_the_next_thing_to_do(cli, job):
     simulator = rigdrive.load_profile(FIXTURES / "v1/rig.toml")
     (job.parent / "rig.toml").write_text(simulator.path.read_text().replace('kind = "simulator"', 'kind = "manual"'))
