@@ -58,7 +58,7 @@ def _stepped(folder: Folder, state: State) -> State:
     if method == "adaptive":
         experience, models = _experience(folder, state, basis.plays), folder.models(state)
     else:
-        experience, models = Experience([folder.played(play) for play in basis.plays[-1:]], len(basis.plays)), None
+        experience, models = Experience([folder.played(play) for play in basis.plays[-1:]]), None
     target = aimed_target(plant, scales)
     proposal = next_drive(plant, method, target, gains, experience, models, ceilings, state.drives_written)
     return write_drive(folder, state, proposal, based_on, basis.caution, scales=scales)
@@ -76,7 +76,7 @@ def _experience(folder: Folder, state: State, plays: list[Play]) -> Experience:
     # A first drive from the FRF alone says nothing about the models.
     if state.active and ((last := state.active[-1]).based_on is not None or state.lessons):
         hindsight = Hindsight(played(state.play(last.based_on)), folder.get("predicted", last.number), played(last))
-    return Experience(list(remembered.values()), len(plays), hindsight, folder.lessons(state))
+    return Experience(list(remembered.values()), hindsight, folder.lessons(state))
 
 
 def _idle(plant: Plant, state: State) -> Levels:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rigdrive.iteration.laws.coarse import FINE, Coarse, Seen, times
-from rigdrive.iteration.laws.impacts import Impacts, can_overshoot, usual_peak, widened
+from rigdrive.iteration.laws.impacts import IMPACT_REACH, Impacts, can_overshoot, usual_peak, widened
 from rigdrive.iteration.laws.stops import Stop
 from rigdrive.rigs.limits import LOAD, MOTIONS, Limit
 from rigdrive.rigs.safety import APPROACH, DEEPER, FIRST_SHARE, GROWTH, STRIDE, WIND_UP
@@ -19,7 +19,6 @@ _NEAR_LIMIT = 0.55
 _NOISE_VELOCITY_HZ = 8.0
 # A random road's highest peak is at least this many times its usual one.
 _NATURAL_CREST = 1.25
-_IMPACT_REACH = 16
 # A channel that has hardly moved so far counts as having shown this share of what it needs, so that it can start.
 _LEAST_SEEN = 0.25
 
@@ -88,9 +87,9 @@ def _peaks(signals: Array) -> Array:
     return np.abs(signals).max(axis=1, keepdims=True)
 
 
-def _grown(signals: Sequence[Array], least: Array, growth: Array) -> Bound:
+def _grown(signals: Sequence[Array], least: Array, growth: Bound) -> Bound:
     seen = _range_of(signals).at_least(least)
-    return Bound(growth * seen.low, growth * seen.high)
+    return Bound(growth.low * seen.low, growth.high * seen.high)
 
 
 def _room(ceilings: Sequence[Limit], quantity: str, scales: Array) -> Bound:
@@ -128,11 +127,15 @@ def _needed(grid: Coarse, target: Array, order: int) -> Array:
     return _peaks(grid.signals(times(grid.inverse, target) * grid.derivative(order)))
 
 
-def _growth(known: Sequence[Seen], ordinary: Array) -> Array:
-    """For each drive, (level + APPROACH · (1 − level)) / level, where the responses so far have reached that level."""
-    reached = np.max([_needed(play.grid, play.response, 0) for play in known], axis=0)
-    level = np.maximum(reached / _needed(known[-1].grid, ordinary, 0).clip(1e-30), 1e-9)
-    return np.clip(1 + APPROACH * (1 - level) / level, *GROWTH)
+def _growth(known: Sequence[Seen], ordinary: Array) -> Bound:
+    """For each side of each drive, (level + APPROACH · (1 − level)) / level, from the level that the responses had."""
+    reached = _range_of([play.grid.signals(times(play.grid.inverse, play.response)) for play in known])
+    needed = _range_of([known[-1].grid.signals(times(known[-1].grid.inverse, ordinary))]).at_least(np.array(1e-20))
+
+    def factor(level: Array) -> Array:
+        return np.clip(1 + APPROACH * (1 - level) / level.clip(1e-9), *GROWTH)
+
+    return Bound(factor(reached.low / needed.low), factor(reached.high / needed.high))
 
 
 def bounds_of(
@@ -145,15 +148,18 @@ def bounds_of(
     grid, plant, grown = known[-1].grid, known[-1].grid.plant, []
     target, ordinary = impacts.target, impacts.ordinary
     has_played = known[-1].drive.any()
-    growth = _growth(known, ordinary) if has_played else np.ones((1, 1))
+    growth = _growth(known, ordinary) if has_played else Bound(np.ones((1, 1)), np.ones((1, 1)))
+    either_side = np.maximum(growth.low, growth.high)
     least = _LEAST_SEEN if has_played else FIRST_SHARE
     for order in (0, 1):
         played = [play.grid.signals(play.drive * play.grid.derivative(order)) for play in known]
-        bound = _grown(played, least * _needed(grid, ordinary, order), growth)
+        bound = _grown(
+            played, least * _needed(grid, ordinary, order), Bound(either_side, either_side) if order else growth
+        )
         if order == 0 and impacts.drives.any():
             # Here `wary_travel` sets the pace.
             widest = GROWTH[1] * np.max([_peaks(travel) for travel in played], axis=0)
-            bound = bound.at_least(widest * widened(impacts.drives, 2 * _IMPACT_REACH))
+            bound = bound.at_least(widest * widened(impacts.drives, 2 * IMPACT_REACH))
         bound = bound.within(_without_wind_up(known[-1], target, order))
         if plant.has_levels:
             bound = bound.at_least(_always_allowed(grid, start, order))
@@ -162,7 +168,8 @@ def bounds_of(
     motions = [_room(ceilings, quantity, plant.drive_scales) for quantity in quantities]
     # H u is an input of the forward network alone. Where the inverse counts, it says little about the load.
     answers = [play.grid.signals(times(play.grid.forward, play.drive)) for play in known]
-    linear = _grown(answers, least * _peaks(grid.signals(ordinary)).clip(1), growth.max() + inverse_share)
+    freer = either_side.max() + inverse_share
+    linear = _grown(answers, least * _peaks(grid.signals(ordinary)).clip(1), Bound(freer, freer))
     return Bounds(grown[0].within(motions[0]), grown[1], linear, motions, _room(ceilings, LOAD, plant.scales))
 
 
@@ -176,7 +183,7 @@ def wary_travel(known: Sequence[Seen], impacts: Impacts, stops: Sequence[Stop], 
     reached, needed = (usual_peak(grid.signals(times(grid.inverse, y))) for y in (last.response, impacts.ordinary))
     level = np.clip(reached / needed.clip(1e-30), _LEAST_SEEN, 1)
     natural = _NATURAL_CREST * usual_peak(grid.signals(last.drive)) / level
-    marks = can_overshoot(grid.plant.profile)[:, None] if everywhere else widened(impacts.drives, 2 * _IMPACT_REACH)
+    marks = can_overshoot(grid.plant.profile)[:, None] if everywhere else widened(impacts.drives, 2 * IMPACT_REACH)
     bound = Bound(seen.low - stride, seen.high + stride).at_least(natural).only_at(marks)
     for stop in stops:
         furthest = seen.high[stop.row] if stop.side > 0 else -seen.low[stop.row]
@@ -193,4 +200,4 @@ def shortened(grid: Coarse, drive: Array, change: Array, travel: Bound) -> Array
     if not is_too_far.any():
         return change
     shares = np.where(is_too_far, 1 - excess / np.where(is_too_far, moves, 1), 1)
-    return grid.playable(grid.lines(moves * dips(shares.min(axis=0).clip(0), _IMPACT_REACH // 2)))
+    return grid.playable(grid.lines(moves * dips(shares.min(axis=0).clip(0), IMPACT_REACH // 2)))

@@ -1,4 +1,6 @@
-"""The price of a step at each moment, beside the price 1 of an error."""
+"""How far a step goes: its gain, and its price at each moment, beside the price 1 of an error."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,6 +10,20 @@ from rigdrive.signals.history import Array
 
 _LEAST, _PER_MISS, _AT_PEAKS, _MOST = 0.02, 0.1, 30.0, 10.0
 _MOST_PULL, _PULL_WIDTH = 15.0, 3.0
+_PROGRESS_IN_TWO_PLAYS, _GAIN_AT_FLOOR = 0.5, 0.35
+
+
+def has_stalled(errors: Sequence[Array]) -> bool:
+    """Whether the last two plays have failed to halve the error."""
+    return len(errors) > 2 and bool(np.linalg.norm(errors[-1]) > _PROGRESS_IN_TWO_PLAYS * np.linalg.norm(errors[-3]))
+
+
+def gain_for(errors: Sequence[Array]) -> float:
+    """1, or 0.35 once the error has stalled and the last two errors are opposed.
+
+    The steps then only chase what differs from play to play, and a full one would add it to the next play's own.
+    """
+    return _GAIN_AT_FLOOR if has_stalled(errors) and np.vdot(errors[-1], errors[-2]).real < 0 else 1.0
 
 
 def caution_from_hindsight(grid: Coarse, hindsight: Hindsight | None) -> Array:

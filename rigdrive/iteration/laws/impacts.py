@@ -19,10 +19,12 @@ from rigdrive.signals.units import is_convertible
 _USUAL = 0.99
 # In samples: a spike's half width, and how far its surroundings reach.
 _SPIKE, _SURROUNDINGS = 6, 64
+# The samples around an impact in which the drive shapes it.
+IMPACT_REACH = 16
 _ODD, _ISOLATED = 3.3, 1.5
 _LEAST_STRIDES = 5
 _IN_SPIKE = 1.3
-_LOPSIDED_REACH = 16
+_LOPSIDED = 1.6
 
 
 def usual_peak(signals: Array) -> Array:
@@ -54,14 +56,14 @@ def can_overshoot(profile: Profile) -> Array:
 def first_shares(grid: Coarse, target: Array) -> Array:
     """The share of the target that a first play asks for at each moment: a half, or less where its drive is lopsided.
 
-    A drive that the FRF wants over twice as far to one side points to a stop there, and gets the other side's travel.
+    A stop makes the FRF ask for far more travel to one side. That side gets at most 1.6 times what the other gets.
     """
     demand = grid.signals(times(grid.inverse, target) * (grid.frequency > FAST))
-    nearer_end = np.minimum(demand.max(axis=1), -demand.min(axis=1))[:, None]
-    shares = np.where(can_overshoot(grid.plant.profile)[:, None], nearer_end / np.abs(demand).clip(1e-30), 1)
+    most = FIRST_SHARE * _LOPSIDED * np.minimum(demand.max(axis=1), -demand.min(axis=1))[:, None]
+    shares = np.where(can_overshoot(grid.plant.profile)[:, None], most / np.abs(demand).clip(1e-30), 1)
     # A drive that hardly moves is lopsided by chance.
     shares[np.abs(demand) < _LEAST_STRIDES * STRIDE * grid.strokes[:, None]] = 1
-    return FIRST_SHARE * dips(shares.min(axis=0).clip(LEAST_FIRST_SHARE, FIRST_SHARE) / FIRST_SHARE, _LOPSIDED_REACH)
+    return FIRST_SHARE * dips(shares.min(axis=0).clip(LEAST_FIRST_SHARE, FIRST_SHARE) / FIRST_SHARE, IMPACT_REACH)
 
 
 @dataclass(frozen=True)

@@ -31,12 +31,11 @@ class Hindsight:
 
 @dataclass(frozen=True)
 class Experience:
-    """The latest `plays`, of which the next step starts from the last, out of `count` in all.
+    """The latest `plays`, of which the next step starts from the last.
 
     `lessons` are plays of other targets on this rig, one after the other.
     """
 
     plays: list[Played]
-    count: int
     hindsight: Hindsight | None = None
     lessons: Played | None = None

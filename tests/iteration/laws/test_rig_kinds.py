@@ -9,7 +9,7 @@ from support import bench, bench_loads
 import rigdrive
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.folder import Folder
-from rigdrive.iteration.laws.caution import pull_from_hindsight
+from rigdrive.iteration.laws.caution import gain_for, pull_from_hindsight
 from rigdrive.iteration.laws.coarse import Coarse
 from rigdrive.iteration.laws.impacts import Impacts, first_shares
 from rigdrive.iteration.laws.plays import Hindsight, Played
@@ -120,6 +120,13 @@ def test_the_textbook_step_takes_over_only_where_an_error_has_stayed(remaining, 
     before, came = (Played(wanted, (1 - share) * wanted) for share in (0.2, 0.2 * remaining))
     pull = pull_from_hindsight(grid, Hindsight(before, wanted, came), target)
     assert np.median(pull) == pytest.approx(price, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "errors, gain", [([1, 0.8, -0.6], 0.35), ([1, 0.8, 0.6], 1), ([1, 0.8, -0.4], 1), ([0.8, -0.6], 1)]
+)
+def test_the_gain_falls_only_when_a_stalled_error_changes_its_sign(errors, gain):
+    assert gain_for([error * np.ones(3) for error in errors]) == gain
 
 
 def test_the_same_inputs_give_the_same_drive(tmp_path):
