@@ -92,7 +92,8 @@ def _reading(
     data_line: Annotated[int | None, option("Reading: the line of the first row of numbers.")] = None,
     sheet: Annotated[str | None, option("Reading: the sheet of a workbook.", metavar="NAME")] = None,
 ) -> ReadOptions:
-    return ReadOptions(**locals() | {"channels": channels or ()})
+    given: dict[str, Any] = locals() | {"channels": channels or ()}
+    return ReadOptions(**given)
 
 
 reads_files = shared("reading", _reading)

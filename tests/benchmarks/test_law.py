@@ -6,8 +6,6 @@ from support import sine_blocks
 
 import rigdrive
 
-pytestmark = pytest.mark.filterwarnings("ignore::rigdrive.errors.RigdriveWarning")
-
 # The error that is to be reached within so many plays.
 GOALS = {
     "linear": {4: 0.01},
@@ -41,6 +39,7 @@ def assert_safe_and_true(result, overshoot=0.15):
 def test_a_first_and_a_second_road(fleet, tmp_path, name, seed):
     trial = fleet(name, tmp_path, seed)
     first = shown(f"{name} {seed}", trial.iterate(seed, 10))
+    assert not any(play["own_clock"] for play in rigdrive.Iteration(tmp_path / f"road{seed}").status().plays)
     if name not in ("wishbone", "warming"):
         second = shown(f"{name} {seed}, second road", trial.iterate(seed + 100, 3))
         assert min(second["error"]) <= 0.02
@@ -53,7 +52,7 @@ def test_a_first_and_a_second_road(fleet, tmp_path, name, seed):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", HARD_RIGS)
-def test_from_play_5_on_no_fixed_gain_is_ahead(fleet, tmp_path, name, seed):
+def test_from_play_5_on_no_fixed_gain_is_ahead(fleet, tmp_path, quietly, name, seed):
     def iterated(gain):
         options = {"method": "fixed-gain", "gain": gain} if gain else {}
         result = fleet(name, tmp_path / f"{gain}", seed).iterate(seed, 10, **options)
@@ -68,7 +67,7 @@ def test_from_play_5_on_no_fixed_gain_is_ahead(fleet, tmp_path, name, seed):
 
 @pytest.mark.parametrize("frequency", [1, 2, 5, 10, 15])
 @pytest.mark.parametrize("method", ["adaptive", "fixed-gain"])
-def test_a_block_program(axle, tmp_path, method, frequency):
+def test_a_block_program(axle, tmp_path, quietly, method, frequency):
     target = sine_blocks(axle.profile, [(15e3, 10), (8e3, 40)], frequency)
     options = rigdrive.IterationOptions(method=method, tolerance=0)
     status = rigdrive.Iteration.start(tmp_path, target, axle.frf, axle.profile, options).run(10)

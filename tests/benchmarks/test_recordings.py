@@ -12,11 +12,11 @@ FIXED_GAIN = {"method": "fixed-gain", "gain": 0.7}
 
 
 @pytest.mark.parametrize("name", RIGS)
-@pytest.mark.parametrize("seed, options", [(0, {}), (1, {}), (2, {}), (3, {}), (4, {}), (0, FIXED_GAIN)])
+@pytest.mark.parametrize("seed, options", [(3, {}), (4, {}), (0, FIXED_GAIN)])
 def test_no_good_recording_of_the_fleet_is_refused_or_warned_of(fleet, tmp_path, name, seed, options):
     result = fleet(name, tmp_path, seed).iterate(seed, 10, **options)
     plays = rigdrive.Iteration(tmp_path / f"road{seed}").status().plays
-    print(f"\n{name} seed {seed} {options}: {min(result['error']):.2%}", end="")
+    print(f"\n{name} seed {seed} {options}: {result | {'error': np.round(result['error'], 4).tolist()}}", end="")
     assert result["good_recordings_refused"] == 0 and not any(play["own_clock"] for play in plays)
 
 

@@ -64,6 +64,8 @@ def pull_from_hindsight(grid: Coarse, hindsight: Hindsight, target: Array) -> Ar
         return grid.local(np.sum(first * second, axis=0), _PULL_WIDTH)
 
     promised = before - expected
-    lacking = local_product(now - expected, promised) / (local_product(promised, promised) + 1e-12)
+    # An error that was expected to stay, as at a limit, is no failure of the models.
+    scale = local_product(promised, promised) + local_product(expected, expected) + 1e-12
+    lacking = local_product(now - expected, promised) / scale
     likeness = local_product(now, before) / np.sqrt(local_product(now, now) * local_product(before, before) + 1e-24)
     return _MOST_PULL * (lacking.clip(0, 1) * likeness.clip(0, 1)) ** 2
