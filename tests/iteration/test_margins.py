@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from lab import ADAPTIVE, RATE, identified, road
-from support import bench, bench_drive, burst, played_motion
+from lab import ADAPTIVE, RATE, identified, motion, respond, road
+from support import bench, bench_drive, bench_loads, burst, played_motion
 
 import rigdrive
 from rigdrive.identification.plant import Plant
@@ -25,6 +25,15 @@ def test_the_second_play_goes_two_fifths_of_the_way_that_is_left(lab):
     loop = lab.start(options=ADAPTIVE, plays=2)
     level = loop.status().plays[0]["channels"][1]["max_ratio"]
     assert peak_of_z(loop, 2) / peak_of_z(loop, 1) == pytest.approx(1 + 0.4 * (1 - level) / level, abs=0.05)
+
+
+def test_one_pothole_does_not_open_its_travel_to_the_rest_of_the_road(lab):
+    hidden = motion() / 2
+    hidden[1, 736:801] += 22 * np.sin(np.linspace(0, 2 * np.pi, 65)) * np.hanning(65)
+    loop = lab.start(options=ADAPTIVE, target=bench_loads(*respond(hidden)[::-1]), plays=2)
+    start = loop.plant.span.start
+    first, second = (np.abs(loop.drive(number).data[1, start : start + 650]).max() for number in (1, 2))
+    assert second < 1.65 * first
 
 
 def test_the_adaptive_law_stays_short_of_a_limit_before_the_gate_has_to_ease_it(lab):

@@ -8,13 +8,7 @@ import numpy as np
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.laws.attention import drive_for
 from rigdrive.iteration.laws.bounds import bounds_of, shortened, wary_travel
-from rigdrive.iteration.laws.caution import (
-    caution_at_peaks,
-    caution_from_hindsight,
-    gain_for,
-    has_stalled,
-    pull_from_hindsight,
-)
+from rigdrive.iteration.laws.caution import LastErrors, caution_at_peaks, caution_from_hindsight, has_stalled
 from rigdrive.iteration.laws.coarse import Coarse, Seen
 from rigdrive.iteration.laws.impacts import IMPACT_REACH, Impacts, first_shares, widened
 from rigdrive.iteration.laws.learning import learned
@@ -68,15 +62,17 @@ def adaptive_step(
     last, known = plays[-1], [lessons, *plays] if lessons else plays
     impacts = Impacts.of(grid, grid.reduced(target, plant.scales))
     aim = _first_aim(grid, impacts, lessons) if lessons and not experience.plays else impacts.target
-    goal, may_be_scatter = _goal(plays, aim, gains, bool(models.stops))
-    model, start = model_at_mix(models, plays, goal, may_be_scatter)
+    goal = last.response + gains[:, None].astype(np.float32) * (aim - last.response)
+    is_stalled = has_stalled([grid.weights * (aim - play.response) for play in plays])
+    # At a stop, the error jumps about for other reasons than scatter.
+    model, start = model_at_mix(models, plays, goal, may_be_scatter=is_stalled and not models.stops)
 
     age = len(experience.plays) + _LESSONS_AS_PLAYS * bool(lessons)
     caution = caution_from_hindsight(grid, hindsight)
     caution += caution_at_peaks(grid, last.response, impacts.target) / max(age - 1, 1) ** 2
     bounds = bounds_of(known, impacts, start, models.inverse_share, ceilings)
     problem = Problem(model, start, _pace(last, age), goal, np.ones(grid.length, np.float32), caution, bounds)
-    problem = _safeguarded(problem, models, last, hindsight, impacts)
+    problem = _safeguarded(problem, models, last, hindsight, impacts, is_stalled)
     wary = wary_travel(known, impacts, models.stops, everywhere=age >= _EXPERIENCED)
     travel = bounds.travel.within(wary)
     wanted = drive_for(problem, travel, last, impacts)
@@ -98,25 +94,23 @@ def _first_aim(grid: Coarse, impacts: Impacts, lessons: Seen) -> Array:
     return grid.lines(shares * grid.signals(impacts.ordinary))
 
 
-def _goal(plays: Sequence[Seen], aim: Array, gains: Array, has_stops: bool) -> tuple[Array, bool]:
-    """y + gain · (aim − y), and whether the error may be only the rig's scatter. At a stop it jumps about anyway."""
-    errors = [] if has_stops else [play.grid.weights * (aim - play.response) for play in plays]
-    gains = np.minimum(gains, gain_for(errors))[:, None].astype(np.float32)
-    return plays[-1].response + gains * (aim - plays[-1].response), has_stalled(errors)
-
-
 def _safeguarded(
-    problem: Problem, models: Models, last: Seen, hindsight: Hindsight | None, impacts: Impacts
+    problem: Problem, models: Models, last: Seen, hindsight: Hindsight | None, impacts: Impacts, is_stalled: bool
 ) -> Problem:
-    """With a stop, the step is anchored to the last contact. Without one, the textbook step is safe to lean on."""
+    """Damp the chatter. With a stop, anchor the step to the last contact; without one, lean on the textbook step."""
     grid = last.grid
     if models.stops:
         price = np.minimum(_ANCHOR_OVER_CAUTION * problem.caution, _MOST_ANCHOR)
-        return replace(problem, anchor=Anchor(response_of(models.stops, last), price))
+        problem = replace(problem, anchor=Anchor(response_of(models.stops, last), price))
     if hindsight is None:
         return problem
-    price = pull_from_hindsight(grid, hindsight, impacts.target) * ~widened(impacts.moments, 4 * IMPACT_REACH)
-    return replace(problem, pull=Pull(grid.weighted(problem.goal - problem.model(problem.start).response), price))
+    errors, is_calm = LastErrors.of(grid, hindsight, impacts.target), ~widened(impacts.moments, 4 * IMPACT_REACH)
+    if is_stalled:
+        problem = replace(problem, caution=problem.caution + is_calm * errors.chatter())
+    if models.stops:
+        return problem
+    textbook = grid.weighted(problem.goal - problem.model(problem.start).response)
+    return replace(problem, pull=Pull(textbook, is_calm * errors.pull()))
 
 
 def _pace(last: Seen, age: int) -> Array:

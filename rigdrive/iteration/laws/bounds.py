@@ -17,6 +17,9 @@ _STIFFNESS = 500.0
 # A signal whose samples stay under this share of a limit cannot pass it between them.
 _NEAR_LIMIT = 0.55
 _NOISE_VELOCITY_HZ = 8.0
+# Of the target's range.
+_BEYOND_PEAKS = 0.03
+_STRETCH_SAMPLES, _FAMILIAR_STRETCHES = 64, 3
 # A random road's highest peak is at least this many times its usual one.
 _NATURAL_CREST = 1.25
 # A channel that has hardly moved so far counts as having shown this share of what it needs, so that it can start.
@@ -66,12 +69,14 @@ class Bound:
 class Bounds:
     """How far the drive's `travel`, its `velocity` and the `linear` response H u may grow, and the rig's limits.
 
-    `motions` has those of travel, velocity and perhaps acceleration.
+    `peaks` keeps the weighted responses near the target's extremes. `motions` has the limits of travel, velocity and
+    perhaps acceleration.
     """
 
     travel: Bound
     velocity: Bound
     linear: Bound
+    peaks: Bound
     motions: list[Bound]
     load: Bound
 
@@ -87,9 +92,25 @@ def _peaks(signals: Array) -> Array:
     return np.abs(signals).max(axis=1, keepdims=True)
 
 
-def _grown(signals: Sequence[Array], least: Array, growth: Bound) -> Bound:
-    seen = _range_of(signals).at_least(least)
+def _grown(seen: Bound, least: Array, growth: Bound) -> Bound:
+    seen = seen.at_least(least)
     return Bound(growth.low * seen.low, growth.high * seen.high)
+
+
+def _familiar_travel(known: Sequence[Seen]) -> Bound:
+    """The range so far. After a single play: at each moment its travel there, or that of three stretches elsewhere.
+
+    One pothole that went far says little about what the rest of the road would meet there.
+    """
+    travels = [play.grid.signals(play.drive) for play in known]
+    if len(travels) > 1:
+        return _range_of(travels)
+
+    def furthest(travel: Array) -> Array:
+        stretches = np.maximum.reduceat(travel, np.arange(0, travel.shape[1], _STRETCH_SAMPLES), axis=1)
+        return np.maximum(widened(travel, IMPACT_REACH), np.sort(stretches)[:, -_FAMILIAR_STRETCHES:][:, :1])
+
+    return Bound(-furthest(-travels[0]), furthest(travels[0]))
 
 
 def _room(ceilings: Sequence[Limit], quantity: str, scales: Array) -> Bound:
@@ -151,15 +172,14 @@ def bounds_of(
     growth = _growth(known, ordinary) if has_played else Bound(np.ones((1, 1)), np.ones((1, 1)))
     either_side = np.maximum(growth.low, growth.high)
     least = _LEAST_SEEN if has_played else FIRST_SHARE
-    for order in (0, 1):
-        played = [play.grid.signals(play.drive * play.grid.derivative(order)) for play in known]
-        bound = _grown(
-            played, least * _needed(grid, ordinary, order), Bound(either_side, either_side) if order else growth
-        )
-        if order == 0 and impacts.drives.any():
-            # Here `wary_travel` sets the pace.
-            widest = GROWTH[1] * np.max([_peaks(travel) for travel in played], axis=0)
-            bound = bound.at_least(widest * widened(impacts.drives, 2 * IMPACT_REACH))
+    velocities = [play.grid.signals(play.drive * play.grid.derivative(1)) for play in known]
+    travel = _grown(_familiar_travel(known), least * _needed(grid, ordinary, 0), growth)
+    velocity = _grown(_range_of(velocities), least * _needed(grid, ordinary, 1), Bound(either_side, either_side))
+    if impacts.drives.any():
+        # Here `wary_travel` sets the pace.
+        widest = GROWTH[1] * np.max([_peaks(play.grid.signals(play.drive)) for play in known], axis=0)
+        travel = travel.at_least(widest * widened(impacts.drives, 2 * IMPACT_REACH))
+    for order, bound in enumerate((travel, velocity)):
         bound = bound.within(_without_wind_up(known[-1], target, order))
         if plant.has_levels:
             bound = bound.at_least(_always_allowed(grid, start, order))
@@ -169,8 +189,11 @@ def bounds_of(
     # H u is an input of the forward network alone. Where the inverse counts, it says little about the load.
     answers = [play.grid.signals(times(play.grid.forward, play.drive)) for play in known]
     freer = either_side.max() + inverse_share
-    linear = _grown(answers, least * _peaks(grid.signals(ordinary)).clip(1), Bound(freer, freer))
-    return Bounds(grown[0].within(motions[0]), grown[1], linear, motions, _room(ceilings, LOAD, plant.scales))
+    linear = _grown(_range_of(answers), least * _peaks(grid.signals(ordinary)).clip(1), Bound(freer, freer))
+    wanted = _range_of([grid.weighted(target)]).at_least(np.array(1.0))
+    margin = _BEYOND_PEAKS * (wanted.high - wanted.low)
+    peaks = Bound(wanted.low - margin, wanted.high + margin)
+    return Bounds(grown[0].within(motions[0]), grown[1], linear, peaks, motions, _room(ceilings, LOAD, plant.scales))
 
 
 def wary_travel(known: Sequence[Seen], impacts: Impacts, stops: Sequence[Stop], everywhere: bool) -> Bound:

@@ -1,6 +1,7 @@
-"""How far a step goes: its gain, and its price at each moment, beside the price 1 of an error."""
+"""The price of a step at each moment, beside the price 1 of an error."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,21 +10,14 @@ from rigdrive.iteration.laws.plays import Hindsight
 from rigdrive.signals.history import Array
 
 _LEAST, _PER_MISS, _AT_PEAKS, _MOST = 0.02, 0.1, 30.0, 10.0
-_MOST_PULL, _PULL_WIDTH = 15.0, 3.0
-_PROGRESS_IN_TWO_PLAYS, _GAIN_AT_FLOOR = 0.5, 0.35
+_MOST_PULL, _WIDTH = 15.0, 3.0
+_PROGRESS_IN_TWO_PLAYS = 0.5
+_MOST_FOR_CHATTER, _ALIKE = 2.5, 0.6
 
 
 def has_stalled(errors: Sequence[Array]) -> bool:
     """Whether the last two plays have failed to halve the error."""
     return len(errors) > 2 and bool(np.linalg.norm(errors[-1]) > _PROGRESS_IN_TWO_PLAYS * np.linalg.norm(errors[-3]))
-
-
-def gain_for(errors: Sequence[Array]) -> float:
-    """1, or 0.35 once the error has stalled and the last two errors are opposed.
-
-    The steps then only chase what differs from play to play, and a full one would add it to the next play's own.
-    """
-    return _GAIN_AT_FLOOR if has_stalled(errors) and np.vdot(errors[-1], errors[-2]).real < 0 else 1.0
 
 
 def caution_from_hindsight(grid: Coarse, hindsight: Hindsight | None) -> Array:
@@ -50,22 +44,44 @@ def caution_at_peaks(grid: Coarse, response: Array, target: Array) -> Array:
     return grid.local(np.minimum(_AT_PEAKS * (load**6 * error**2).max(axis=0), _MOST), 0.5)
 
 
-def pull_from_hindsight(grid: Coarse, hindsight: Hindsight, target: Array) -> Array:
-    """15 · (the share of the expected change that did not come · the likeness of the last two errors)².
+@dataclass(frozen=True)
+class LastErrors:
+    """The weighted errors `before` the last step and `now`, and the one that was `expected`."""
 
-    It is high where the error has stayed as it was although the models promised otherwise, as when a tyre lifts off.
-    """
-    before, now, expected = (
-        grid.weighted(target - grid.reduced(response, grid.plant.scales))
-        for response in (hindsight.before.response, hindsight.came.response, hindsight.expected)
-    )
+    grid: Coarse
+    before: Array
+    now: Array
+    expected: Array
 
-    def local_product(first: Array, second: Array) -> Array:
-        return grid.local(np.sum(first * second, axis=0), _PULL_WIDTH)
+    @classmethod
+    def of(cls, grid: Coarse, hindsight: Hindsight, target: Array) -> "LastErrors":
+        responses = (hindsight.before.response, hindsight.came.response, hindsight.expected)
+        return cls(grid, *(grid.weighted(target - grid.reduced(response, grid.plant.scales)) for response in responses))
 
-    promised = before - expected
-    # An error that was expected to stay, as at a limit, is no failure of the models.
-    scale = local_product(promised, promised) + local_product(expected, expected) + 1e-12
-    lacking = local_product(now - expected, promised) / scale
-    likeness = local_product(now, before) / np.sqrt(local_product(now, now) * local_product(before, before) + 1e-24)
-    return _MOST_PULL * (lacking.clip(0, 1) * likeness.clip(0, 1)) ** 2
+    def _product(self, first: Array, second: Array) -> Array:
+        return self.grid.local(np.sum(first * second, axis=0), _WIDTH)
+
+    def _energy(self, error: Array) -> Array:
+        return self._product(error, error) + 1e-12
+
+    def _likeness(self) -> Array:
+        return self._product(self.now, self.before) / np.sqrt(self._energy(self.now) * self._energy(self.before))
+
+    def pull(self) -> Array:
+        """15 · (the share of the promised change that did not come · the likeness of the two errors)².
+
+        It is high where the error has stayed as it was although the models promised otherwise, as when a tyre lifts
+        off. An error that was expected to stay, as at a limit, is no failure of theirs.
+        """
+        promised = self.before - self.expected
+        lacking = self._product(self.now - self.expected, promised)
+        lacking /= self._energy(promised) + self._energy(self.expected)
+        return _MOST_PULL * (lacking.clip(0, 1) * self._likeness().clip(0, 1)) ** 2
+
+    def chatter(self) -> Array:
+        """2.5 · (the share of the error's energy that stayed) · (how unlike the two errors are).
+
+        It is high where steps only trade one error for another: in a rig's scatter, and where friction sticks.
+        """
+        stayed = (self._energy(self.now) / self._energy(self.before)).clip(0, 1)
+        return _MOST_FOR_CHATTER * stayed * (1 - self._likeness() / _ALIKE).clip(0, 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -110,6 +111,10 @@ class Problem:
     anchor: Anchor | None = None
     pull: Pull | None = None
 
+    @cached_property
+    def _weighted_goal(self) -> Array:
+        return self.model.grid.weighted(self.goal)
+
     def with_travel(self, travel: Bound) -> "Problem":
         return replace(self, bounds=replace(self.bounds, travel=travel))
 
@@ -119,17 +124,19 @@ class Problem:
     def __call__(self, step: Array) -> Cost:
         grid, drive = self.model.grid, self.drive(step)
         predicted = self.model(drive)
-        error = grid.weighted(predicted.response - self.goal)
+        response = grid.weighted(predicted.response)
+        error = response - self._weighted_goal
+        of_peaks, by_peaks = self.bounds.peaks.penalty(response)
         of_step, push = self._cost_of_step(grid.signals(step))
         by_error, by_step = grid.lines(self.attention * error), grid.lines(push)
         of_drive, by_drive = self._cost_of_drive(drive)
         of_linear, by_linear = self.bounds.linear.penalty(grid.signals(predicted.linear))
         of_load, by_load = self.bounds.load.fine_penalty(grid, predicted.response, grid.signals(predicted.response))
         of_stops, by_stops = self._cost_of_stops(predicted.stops)
-        value = np.vdot(error, self.attention * error) + of_step
+        value = np.vdot(error, self.attention * error) + of_step + of_peaks
 
         def gradient() -> Array:
-            by_response = grid.weights * by_error + by_load
+            by_response = grid.weights * (by_error + (grid.lines(by_peaks) if of_peaks else 0)) + by_load
             total = by_drive + predicted.pulled_back(by_response, by_stops)
             if of_linear:
                 total += adjoint_times(grid.forward, grid.lines(by_linear))

@@ -9,7 +9,7 @@ from support import bench, bench_loads
 import rigdrive
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.folder import Folder
-from rigdrive.iteration.laws.caution import gain_for, pull_from_hindsight
+from rigdrive.iteration.laws.caution import LastErrors
 from rigdrive.iteration.laws.coarse import Coarse
 from rigdrive.iteration.laws.impacts import Impacts, first_shares
 from rigdrive.iteration.laws.plays import Hindsight, Played
@@ -113,20 +113,21 @@ def test_a_drive_that_creeps_towards_an_impact_says_so(lab, quietly):
     assert held == [("z", "approaching a possible stop")]
 
 
-@pytest.mark.parametrize("remaining, price", [(1.0, 15.0), (0.0, 0.0), (-1.0, 0.0)])
-def test_the_textbook_step_takes_over_only_where_an_error_has_stayed(remaining, price):
+def last_errors(expected, now):
+    """After an error of a fifth of the target, with these shares of it."""
     grid, target = spiked(0)
-    wanted = grid.plant.target
-    before, came = (Played(wanted, (1 - share) * wanted) for share in (0.2, 0.2 * remaining))
-    pull = pull_from_hindsight(grid, Hindsight(before, wanted, came), target)
-    assert np.median(pull) == pytest.approx(price, abs=0.1)
+    before, foreseen, came = ((1 - 0.2 * share) * grid.plant.target for share in (1, expected, now))
+    return LastErrors.of(grid, Hindsight(Played(before, before), foreseen, Played(came, came)), target)
 
 
-@pytest.mark.parametrize(
-    "errors, gain", [([1, 0.8, -0.6], 0.35), ([1, 0.8, 0.6], 1), ([1, 0.8, -0.4], 1), ([0.8, -0.6], 1)]
-)
-def test_the_gain_falls_only_when_a_stalled_error_changes_its_sign(errors, gain):
-    assert gain_for([error * np.ones(3) for error in errors]) == gain
+@pytest.mark.parametrize("expected, now, price", [(0, 1, 15), (0, 0, 0), (0, -1, 0), (1, 1, 0)])
+def test_the_textbook_step_takes_over_only_where_an_error_has_stayed_unexpectedly(expected, now, price):
+    assert np.median(last_errors(expected, now).pull()) == pytest.approx(price, abs=0.1)
+
+
+@pytest.mark.parametrize("now, price", [(-1, 2.5), (-0.2, 0.1), (1, 0)])
+def test_steps_are_damped_only_where_they_trade_one_error_for_another(now, price):
+    assert np.median(last_errors(0, now).chatter()) == pytest.approx(price, abs=0.01)
 
 
 def test_the_same_inputs_give_the_same_drive(tmp_path):

@@ -35,7 +35,7 @@ def plain():
     start = times(grid.inverse, goal) / 2
     network = Network.untrained(((0, 1), (0, 2)), 6, forward_inputs(grid, start), 4, 0.3, np.random.default_rng(0))
     model, ones = RigModel(grid, network, np.ones((2, 1)), [], 0 * goal), np.ones(grid.length, np.float32)
-    return Problem(model, start, grid.pace(1), goal, ones, 0 * ones, Bounds(FREE, FREE, FREE, [FREE] * 3, FREE))
+    return Problem(model, start, grid.pace(1), goal, ones, 0 * ones, Bounds(FREE, FREE, FREE, FREE, [FREE] * 3, FREE))
 
 
 def with_part(plain, part):
@@ -56,6 +56,7 @@ def with_part(plain, part):
         "travel": {"bounds": replace(plain.bounds, travel=within(1.0))},
         "velocity": {"bounds": replace(plain.bounds, velocity=within(50.0))},
         "linear": {"bounds": replace(plain.bounds, linear=within(1.0))},
+        "peaks": {"bounds": replace(plain.bounds, peaks=within(1.0))},
         "limits": {"bounds": replace(plain.bounds, motions=[within(1.0), within(50.0), within(3000.0)])},
         "load": {"bounds": replace(plain.bounds, load=within(1.0))},
     }
@@ -75,6 +76,7 @@ def with_part(plain, part):
         "travel",
         "velocity",
         "linear",
+        "peaks",
         "limits",
         "load",
     ],
