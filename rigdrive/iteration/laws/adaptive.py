@@ -60,7 +60,7 @@ def adaptive_step(
     base = experience.plays[-1] if plays else Played.at_rest(plant)
     plays = plays or [grid.seen(base)]
     last, known = plays[-1], [lessons, *plays] if lessons else plays
-    impacts = Impacts.of(grid, grid.reduced(target, plant.scales))
+    impacts = Impacts.of(grid, grid.reduced(target, plant.scales), models.stops)
     aim = _first_aim(grid, impacts, lessons) if lessons and not experience.plays else impacts.target
     goal = last.response + gains[:, None].astype(np.float32) * (aim - last.response)
     is_stalled = has_stalled([grid.weights * (aim - play.response) for play in plays])

@@ -4,11 +4,13 @@ The FRF answers such a spike with a huge stroke, where the rig needs only a litt
 been met, the law leaves the spike itself aside, follows the target around it, and lets the travel creep up.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from rigdrive.iteration.laws.coarse import Coarse, times
+from rigdrive.iteration.laws.stops import Stop
 from rigdrive.rigs.profile import Profile
 from rigdrive.rigs.safety import FIRST_SHARE, LEAST_FIRST_SHARE, STRIDE
 from rigdrive.signals.band import FAST, dips
@@ -21,7 +23,8 @@ _USUAL = 0.99
 _SPIKE, _SURROUNDINGS = 6, 64
 # The samples around an impact in which the drive shapes it.
 IMPACT_REACH = 16
-_ODD, _ISOLATED = 3.3, 1.5
+# The least oddness and isolation of an impact: on any drive, and on one that is known to have a stop.
+_ANY_DRIVE, _WITH_STOP = (3.3, 1.5), (2.3, 1.2)
 _LEAST_STRIDES = 5
 _IN_SPIKE = 1.3
 _LOPSIDED = 1.6
@@ -81,13 +84,15 @@ class Impacts:
     spikes: Array
 
     @classmethod
-    def of(cls, grid: Coarse, target: Array) -> "Impacts":
+    def of(cls, grid: Coarse, target: Array, stops: Sequence[Stop] = ()) -> "Impacts":
         """An impact is where (H⁺ · target / its usual peak) · (the target / the highest peak around it) is large."""
         wanted, demand = grid.weighted(target), np.abs(grid.signals(times(grid.inverse, target)))
         # A channel that is to stay still has no spikes.
         usual_load, usual_travel = usual_peak(wanted).clip(0.5), usual_peak(demand).clip(1e-9)
         isolation = widened(_isolation(wanted, usual_load).max(axis=0), _SPIKE + 2)
-        is_odd = (demand / usual_travel * isolation > _ODD) & (isolation > _ISOLATED)
+        with_stops = {stop.row for stop in stops}
+        least = np.array([_WITH_STOP if row in with_stops else _ANY_DRIVE for row in range(len(demand))])
+        is_odd = (demand / usual_travel * isolation > least[:, :1]) & (isolation > least[:, 1:])
         is_far = demand > usual_travel + _LEAST_STRIDES * STRIDE * grid.strokes[:, None]
         drives = is_odd & is_far & can_overshoot(grid.plant.profile)[:, None]
         moments = widened(drives.any(axis=0), _SPIKE + 2)
