@@ -159,6 +159,22 @@ def _growth(known: Sequence[Seen], ordinary: Array) -> Bound:
     return Bound(factor(reached.low / needed.low), factor(reached.high / needed.high))
 
 
+def _near_extremes(known: Sequence[Seen], impacts: Impacts) -> Bound:
+    """The target's extremes and 3 % of its range; after a single play, only APPROACH of the way there.
+
+    Models of half the load foresee its peaks poorly. An impact's spike has rules of its own.
+    """
+    grid = known[-1].grid
+    wanted = _range_of([grid.weighted(impacts.target)]).at_least(np.array(1.0))
+    margin = _BEYOND_PEAKS * (wanted.high - wanted.low)
+    peaks = Bound(wanted.low - margin, wanted.high + margin)
+    if len(known) > 1 or impacts.moments.any():
+        return peaks
+    seen = _range_of([grid.weighted(known[0].response)])
+    low, high = seen.low + APPROACH * (peaks.low - seen.low), seen.high + APPROACH * (peaks.high - seen.high)
+    return peaks.within(Bound(low, high))
+
+
 def bounds_of(
     known: Sequence[Seen], impacts: Impacts, start: Array, inverse_share: Array, ceilings: Sequence[Limit]
 ) -> Bounds:
@@ -190,9 +206,7 @@ def bounds_of(
     answers = [play.grid.signals(times(play.grid.forward, play.drive)) for play in known]
     freer = either_side.max() + inverse_share
     linear = _grown(_range_of(answers), least * _peaks(grid.signals(ordinary)).clip(1), Bound(freer, freer))
-    wanted = _range_of([grid.weighted(target)]).at_least(np.array(1.0))
-    margin = _BEYOND_PEAKS * (wanted.high - wanted.low)
-    peaks = Bound(wanted.low - margin, wanted.high + margin)
+    peaks = _near_extremes(known, impacts)
     return Bounds(grown[0].within(motions[0]), grown[1], linear, peaks, motions, _room(ceilings, LOAD, plant.scales))
 
 
