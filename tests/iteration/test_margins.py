@@ -48,9 +48,10 @@ def test_a_peak_that_is_out_of_reach_takes_at_most_a_third_more_drive(lab, quiet
         return data + np.random.default_rng(0).normal(0, 5, data.shape)
 
     loop = lab.start(options=ADAPTIVE)
-    for _ in range(8):
+    for _ in range(12):
         loop.step(lab.recording(yielding))
-    assert peak_of_z(loop, 8) / np.abs(loop.plant.inverse(loop.plant.target)[1]).max() == pytest.approx(1.32, abs=0.05)
+    furthest = max(peak_of_z(loop, number) for number in range(1, 13))
+    assert furthest / np.abs(loop.plant.inverse(loop.plant.target)[1]).max() == pytest.approx(1.32, abs=0.05)
 
 
 @pytest.mark.parametrize("share, causes", [(0.915, set()), (0.925, {"travel limit"})])
