@@ -204,13 +204,7 @@ def test_the_profile_can_declare_the_clock(lab, declared, lag):
     assert loop.step(lab.recording(lambda data: own_clock(data, lag))).plays[0]["own_clock"] is declared
 
 
-SHORT_BY_1_PER_CENT = pytest.mark.xfail(reason="The adaptive law leaves more error at the band's edges: damage 0.989")
-
-
-@pytest.mark.parametrize(
-    "options",
-    [IterationOptions(method="fixed-gain", gain=0.7), pytest.param(IterationOptions(), marks=SHORT_BY_1_PER_CENT)],
-)
+@pytest.mark.parametrize("options", [IterationOptions(method="fixed-gain", gain=0.7), IterationOptions()])
 def test_within_the_tolerance_comes_with_the_damage_ratios(lab, options):
     verdict = lab.start(options=options, plays=6).status().verdict()
     came = lab.loop.response().data[:, lab.loop.plant.span]

@@ -8,13 +8,13 @@ import numpy as np
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.laws.attention import drive_for
 from rigdrive.iteration.laws.bounds import bounds_of, shortened, wary_travel
-from rigdrive.iteration.laws.caution import LastErrors, caution_at_peaks, caution_from_hindsight, has_stalled
+from rigdrive.iteration.laws.caution import LEAST_CAUTION, LastErrors, caution_above_band, caution_at_peaks, has_stalled
 from rigdrive.iteration.laws.coarse import Coarse, Seen
 from rigdrive.iteration.laws.impacts import IMPACT_REACH, Impacts, first_shares, widened
 from rigdrive.iteration.laws.learning import learned
 from rigdrive.iteration.laws.mixing import model_at_mix
 from rigdrive.iteration.laws.models import Models
-from rigdrive.iteration.laws.plays import Experience, Hindsight, Played
+from rigdrive.iteration.laws.plays import Experience, Played
 from rigdrive.iteration.laws.problem import Anchor, Problem, Pull
 from rigdrive.iteration.laws.stops import response_of
 from rigdrive.rigs.limits import Limit
@@ -68,11 +68,18 @@ def adaptive_step(
     model, start = model_at_mix(models, plays, goal, may_be_scatter=is_stalled and not models.stops)
 
     age = len(experience.plays) + _LESSONS_AS_PLAYS * bool(lessons)
-    caution = caution_from_hindsight(grid, hindsight)
-    caution += caution_at_peaks(grid, last.response, impacts.target) / max(age - 1, 1) ** 2
+    caution = LEAST_CAUTION + caution_at_peaks(grid, last.response, impacts.target) / max(age - 1, 1) ** 2
+    errors = None
+    if hindsight and unseen:
+        responses = (unseen[0].response, unseen[1].response, grid.reduced(hindsight.expected, plant.scales))
+        errors = LastErrors(grid, *(grid.weighted(impacts.target - response) for response in responses))
+        caution += errors.surprise()
+        # A hit on a stop always rings above the band, and has safeguards of its own.
+        if not models.stops:
+            caution += caution_above_band(grid, hindsight, target)
     bounds = bounds_of(known, impacts, start, models.inverse_share, ceilings)
     problem = Problem(model, start, _pace(last, age), goal, np.ones(grid.length, np.float32), caution, bounds)
-    problem = _safeguarded(problem, models, last, hindsight, impacts, is_stalled)
+    problem = _safeguarded(problem, models, last, errors, impacts, is_stalled)
     wary = wary_travel(known, impacts, models.stops, everywhere=age >= _EXPERIENCED)
     travel = bounds.travel.within(wary)
     wanted = drive_for(problem, travel, last, impacts)
@@ -95,16 +102,16 @@ def _first_aim(grid: Coarse, impacts: Impacts, lessons: Seen) -> Array:
 
 
 def _safeguarded(
-    problem: Problem, models: Models, last: Seen, hindsight: Hindsight | None, impacts: Impacts, is_stalled: bool
+    problem: Problem, models: Models, last: Seen, errors: LastErrors | None, impacts: Impacts, is_stalled: bool
 ) -> Problem:
     """Damp the chatter. With a stop, anchor the step to the last contact; without one, lean on the textbook step."""
     grid = last.grid
     if models.stops:
         price = np.minimum(_ANCHOR_OVER_CAUTION * problem.caution, _MOST_ANCHOR)
         problem = replace(problem, anchor=Anchor(response_of(models.stops, last), price))
-    if hindsight is None:
+    if errors is None:
         return problem
-    errors, is_calm = LastErrors.of(grid, hindsight, impacts.target), ~widened(impacts.moments, 4 * IMPACT_REACH)
+    is_calm = ~widened(impacts.moments, 4 * IMPACT_REACH)
     if is_stalled:
         problem = replace(problem, caution=problem.caution + is_calm * errors.chatter())
     if models.stops:
@@ -116,5 +123,5 @@ def _safeguarded(
 def _pace(last: Seen, age: int) -> Array:
     """Once peaks have stopped growing and the stroke has room, the bounds no longer stiffen the slow lines."""
     grid = last.grid
-    has_room = (np.abs(grid.signals(last.drive)).max(axis=1) < 0.8 * grid.strokes).all()
+    has_room = (np.abs(last.travel).max(axis=1) < 0.8 * grid.strokes).all()
     return grid.pace(0.15 if age >= MEMORY - 1 and has_room else 1.0)

@@ -92,9 +92,23 @@ def _peaks(signals: Array) -> Array:
     return np.abs(signals).max(axis=1, keepdims=True)
 
 
-def _grown(seen: Bound, least: Array, growth: Bound) -> Bound:
-    seen = seen.at_least(least)
-    return Bound(growth.low * seen.low, growth.high * seen.high)
+@dataclass(frozen=True)
+class _Growth:
+    """The factors by which each row's lowest and highest value may grow."""
+
+    down: Array
+    up: Array
+
+    @property
+    def either_side(self) -> Array:
+        return np.maximum(self.down, self.up)
+
+    def of(self, seen: Bound) -> Bound:
+        return Bound(self.down * seen.low, self.up * seen.high)
+
+
+def _evenly_grown(signals: Sequence[Array], least: Array, factor: Array) -> Bound:
+    return _Growth(factor, factor).of(_range_of(signals).at_least(least))
 
 
 def _familiar_travel(known: Sequence[Seen]) -> Bound:
@@ -102,7 +116,7 @@ def _familiar_travel(known: Sequence[Seen]) -> Bound:
 
     One pothole that went far says little about what the rest of the road would meet there.
     """
-    travels = [play.grid.signals(play.drive) for play in known]
+    travels = [play.travel for play in known]
     if len(travels) > 1:
         return _range_of(travels)
 
@@ -148,15 +162,17 @@ def _needed(grid: Coarse, target: Array, order: int) -> Array:
     return _peaks(grid.signals(times(grid.inverse, target) * grid.derivative(order)))
 
 
-def _growth(known: Sequence[Seen], ordinary: Array) -> Bound:
+def _growth(known: Sequence[Seen], ordinary: Array) -> _Growth:
     """For each side of each drive, (level + APPROACH · (1 − level)) / level, from the level that the responses had."""
+    if not known[-1].drive.any():
+        return _Growth(np.ones((1, 1)), np.ones((1, 1)))
     reached = _range_of([play.grid.signals(times(play.grid.inverse, play.response)) for play in known])
     needed = _range_of([known[-1].grid.signals(times(known[-1].grid.inverse, ordinary))]).at_least(np.array(1e-20))
 
     def factor(level: Array) -> Array:
         return np.clip(1 + APPROACH * (1 - level) / level.clip(1e-9), *GROWTH)
 
-    return Bound(factor(reached.low / needed.low), factor(reached.high / needed.high))
+    return _Growth(factor(reached.low / needed.low), factor(reached.high / needed.high))
 
 
 def _near_extremes(known: Sequence[Seen], impacts: Impacts) -> Bound:
@@ -175,6 +191,31 @@ def _near_extremes(known: Sequence[Seen], impacts: Impacts) -> Bound:
     return peaks.within(Bound(low, high))
 
 
+def _travel(known: Sequence[Seen], impacts: Impacts, growth: _Growth, least: float) -> Bound:
+    travel = growth.of(_familiar_travel(known).at_least(least * _needed(known[-1].grid, impacts.ordinary, 0)))
+    if not impacts.drives.any():
+        return travel
+    # At impacts, `wary_travel` sets the pace.
+    widest = GROWTH[1] * np.max([_peaks(play.travel) for play in known], axis=0)
+    return travel.at_least(widest * widened(impacts.drives, 2 * IMPACT_REACH))
+
+
+def _velocity(known: Sequence[Seen], ordinary: Array, factor: Array, least: float) -> Bound:
+    velocities = [play.grid.signals(play.drive * play.grid.derivative(1)) for play in known]
+    return _evenly_grown(velocities, least * _needed(known[-1].grid, ordinary, 1), factor)
+
+
+def _linear(known: Sequence[Seen], ordinary: Array, factor: Array, least: float) -> Bound:
+    answers = [play.grid.signals(times(play.grid.forward, play.drive)) for play in known]
+    return _evenly_grown(answers, least * _peaks(known[-1].grid.signals(ordinary)).clip(1), factor)
+
+
+def _sensible(bound: Bound, last: Seen, target: Array, start: Array, order: int) -> Bound:
+    """A `bound` on travel or velocity that neither lets the drive wind up nor keeps it from moving."""
+    bound = bound.within(_without_wind_up(last, target, order))
+    return bound.at_least(_always_allowed(last.grid, start, order)) if last.grid.plant.has_levels else bound
+
+
 def bounds_of(
     known: Sequence[Seen], impacts: Impacts, start: Array, inverse_share: Array, ceilings: Sequence[Limit]
 ) -> Bounds:
@@ -182,32 +223,20 @@ def bounds_of(
 
     With lessons alone, nothing grows beyond them or beyond a first play.
     """
-    grid, plant, grown = known[-1].grid, known[-1].grid.plant, []
-    target, ordinary = impacts.target, impacts.ordinary
-    has_played = known[-1].drive.any()
-    growth = _growth(known, ordinary) if has_played else Bound(np.ones((1, 1)), np.ones((1, 1)))
-    either_side = np.maximum(growth.low, growth.high)
-    least = _LEAST_SEEN if has_played else FIRST_SHARE
-    velocities = [play.grid.signals(play.drive * play.grid.derivative(1)) for play in known]
-    travel = _grown(_familiar_travel(known), least * _needed(grid, ordinary, 0), growth)
-    velocity = _grown(_range_of(velocities), least * _needed(grid, ordinary, 1), Bound(either_side, either_side))
-    if impacts.drives.any():
-        # Here `wary_travel` sets the pace.
-        widest = GROWTH[1] * np.max([_peaks(play.grid.signals(play.drive)) for play in known], axis=0)
-        travel = travel.at_least(widest * widened(impacts.drives, 2 * IMPACT_REACH))
-    for order, bound in enumerate((travel, velocity)):
-        bound = bound.within(_without_wind_up(known[-1], target, order))
-        if plant.has_levels:
-            bound = bound.at_least(_always_allowed(grid, start, order))
-        grown.append(bound)
+    last, plant, ordinary = known[-1], known[-1].grid.plant, impacts.ordinary
+    growth = _growth(known, ordinary)
+    least = _LEAST_SEEN if last.drive.any() else FIRST_SHARE
     quantities = MOTIONS if any(channel.max_acceleration for channel in plant.profile.drive) else MOTIONS[:2]
     motions = [_room(ceilings, quantity, plant.drive_scales) for quantity in quantities]
-    # H u is an input of the forward network alone. Where the inverse counts, it says little about the load.
-    answers = [play.grid.signals(times(play.grid.forward, play.drive)) for play in known]
-    freer = either_side.max() + inverse_share
-    linear = _grown(_range_of(answers), least * _peaks(grid.signals(ordinary)).clip(1), Bound(freer, freer))
-    peaks = _near_extremes(known, impacts)
-    return Bounds(grown[0].within(motions[0]), grown[1], linear, peaks, motions, _room(ceilings, LOAD, plant.scales))
+    return Bounds(
+        travel=_sensible(_travel(known, impacts, growth, least), last, impacts.target, start, 0).within(motions[0]),
+        velocity=_sensible(_velocity(known, ordinary, growth.either_side, least), last, impacts.target, start, 1),
+        # H u is an input of the forward network alone. Where the inverse counts, it says little about the load.
+        linear=_linear(known, ordinary, growth.either_side.max() + inverse_share, least),
+        peaks=_near_extremes(known, impacts),
+        motions=motions,
+        load=_room(ceilings, LOAD, plant.scales),
+    )
 
 
 def wary_travel(known: Sequence[Seen], impacts: Impacts, stops: Sequence[Stop], everywhere: bool) -> Bound:
@@ -216,10 +245,10 @@ def wary_travel(known: Sequence[Seen], impacts: Impacts, stops: Sequence[Stop], 
     Short of a stop, a drive may always have the peak that a random road would give it by chance.
     """
     last, grid = known[-1], known[-1].grid
-    seen, stride = _range_of([play.grid.signals(play.drive) for play in known]), STRIDE * grid.strokes[:, None]
+    seen, stride = _range_of([play.travel for play in known]), STRIDE * grid.strokes[:, None]
     reached, needed = (usual_peak(grid.signals(times(grid.inverse, y))) for y in (last.response, impacts.ordinary))
     level = np.clip(reached / needed.clip(1e-30), _LEAST_SEEN, 1)
-    natural = _NATURAL_CREST * usual_peak(grid.signals(last.drive)) / level
+    natural = _NATURAL_CREST * usual_peak(last.travel) / level
     marks = can_overshoot(grid.plant.profile)[:, None] if everywhere else widened(impacts.drives, 2 * IMPACT_REACH)
     bound = Bound(seen.low - stride, seen.high + stride).at_least(natural).only_at(marks)
     for stop in stops:

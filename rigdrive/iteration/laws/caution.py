@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rigdrive.iteration.laws.coarse import Coarse
+from rigdrive.iteration.laws.impacts import widened
 from rigdrive.iteration.laws.plays import Hindsight
+from rigdrive.signals.band import in_band
 from rigdrive.signals.history import Array
 
-_LEAST, _PER_MISS, _AT_PEAKS, _MOST = 0.02, 0.1, 30.0, 10.0
+LEAST_CAUTION = 0.02
+_PER_MISS, _AT_PEAKS, _ABOVE_BAND, _MOST = 0.1, 30.0, 500.0, 10.0
 _MOST_PULL, _WIDTH = 15.0, 3.0
 _PROGRESS_IN_TWO_PLAYS = 0.5
 _MOST_FOR_CHATTER, _ALIKE = 2.5, 0.6
@@ -18,19 +21,6 @@ _MOST_FOR_CHATTER, _ALIKE = 2.5, 0.6
 def has_stalled(errors: Sequence[Array]) -> bool:
     """Whether the last two plays have failed to halve the error."""
     return len(errors) > 2 and bool(np.linalg.norm(errors[-1]) > _PROGRESS_IN_TWO_PLAYS * np.linalg.norm(errors[-3]))
-
-
-def caution_from_hindsight(grid: Coarse, hindsight: Hindsight | None) -> Array:
-    """0.02 + 0.1 · |came − expected|² / |expected − before|²: high where the last step came out otherwise."""
-    if hindsight is None:
-        return np.full(grid.length, _LEAST, np.float32)
-
-    def local_energy(difference: Array) -> Array:
-        return grid.local(np.sum(grid.weighted(grid.reduced(difference, grid.plant.scales)) ** 2, axis=0))
-
-    miss = local_energy(hindsight.came.response - hindsight.expected)
-    step = local_energy(hindsight.expected - hindsight.before.response)
-    return _LEAST + np.minimum(_PER_MISS * miss / (step + 0.02 * step.mean() + 1e-12), _MOST)
 
 
 def caution_at_peaks(grid: Coarse, response: Array, target: Array) -> Array:
@@ -44,6 +34,22 @@ def caution_at_peaks(grid: Coarse, response: Array, target: Array) -> Array:
     return grid.local(np.minimum(_AT_PEAKS * (load**6 * error**2).max(axis=0), _MOST), 0.5)
 
 
+def caution_above_band(grid: Coarse, hindsight: Hindsight, target: Array) -> Array:
+    """500 · what the last step changed above the band · the overshoot, both over the `target`'s range.
+
+    No model sees above the band. Where a step has made the rig ring there and pass the extremes, the next is short.
+    """
+    plant, reach = grid.plant, round(grid.local_samples * grid.plant.rate / grid.rate)
+    response, change = hindsight.came.response, hindsight.came.response - hindsight.before.response
+    highest, lowest = target.max(axis=1, keepdims=True), target.min(axis=1, keepdims=True)
+    counts = (plant.weights > 0)[:, None] / np.maximum(highest - lowest, 2 * plant.scales[:, None])
+    overshoot = (counts * np.maximum(response - highest, lowest - response)).max(axis=0).clip(0)
+    above = change - in_band(change, plant.rate, [(0, high) for _, high in plant.bands])
+    ringing = (counts * np.abs(above)).max(axis=0)
+    price = _ABOVE_BAND * widened(ringing, reach) * widened(overshoot, 2 * reach)
+    return grid.local(grid.at_own_rate(np.minimum(price, _MOST)))
+
+
 @dataclass(frozen=True)
 class LastErrors:
     """The weighted errors `before` the last step and `now`, and the one that was `expected`."""
@@ -53,11 +59,6 @@ class LastErrors:
     now: Array
     expected: Array
 
-    @classmethod
-    def of(cls, grid: Coarse, hindsight: Hindsight, target: Array) -> "LastErrors":
-        responses = (hindsight.before.response, hindsight.came.response, hindsight.expected)
-        return cls(grid, *(grid.weighted(target - grid.reduced(response, grid.plant.scales)) for response in responses))
-
     def _product(self, first: Array, second: Array) -> Array:
         return self.grid.local(np.sum(first * second, axis=0), _WIDTH)
 
@@ -66,6 +67,12 @@ class LastErrors:
 
     def _likeness(self) -> Array:
         return self._product(self.now, self.before) / np.sqrt(self._energy(self.now) * self._energy(self.before))
+
+    def surprise(self) -> Array:
+        """0.1 · |now − expected|² / |expected − before|²: high where the last step came out otherwise."""
+        miss = self.grid.local(np.sum((self.now - self.expected) ** 2, axis=0))
+        step = self.grid.local(np.sum((self.expected - self.before) ** 2, axis=0))
+        return np.minimum(_PER_MISS * miss / (step + 0.02 * step.mean() + 1e-12), _MOST)
 
     def pull(self) -> Array:
         """15 · (the share of the promised change that did not come · the likeness of the two errors)².

@@ -1,6 +1,7 @@
 """The drive's time axis at the lowest rate that the band allows, where the adaptive law does its many transforms."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -40,7 +41,8 @@ class Coarse:
         frequency = np.fft.rfftfreq(self._length, 1 / plant.rate)[: self.length // 2]
         self.frequency = frequency[frequency < HIGH_SKIRT * plant.band[1]]
         self.band = np.array([band_weight(self.frequency, band) for band in plant.bands], np.float32)
-        self.weights = (self.band * (plant.weights / plant.weights.max())[:, None]).astype(np.float32)
+        # The inverse fades on the band's skirts as well. With both fading fully, errors there would be free, and stay.
+        self.weights = (np.sqrt(self.band) * (plant.weights / plant.weights.max())[:, None]).astype(np.float32)
         drive_bands = band_weight(self.frequency, plant.band) * plant.inverse_lines.drive_weights(self.frequency).T
         self._drive_bands = np.sqrt(drive_bands.astype(np.float32))
         limits = np.array([np.subtract(channel.travel_limits, channel.rest) for channel in plant.profile.drive])
@@ -100,6 +102,11 @@ class Coarse:
         places = np.arange(self._samples) * (self.length / self._length)
         return np.array([np.interp(places, np.arange(self.length), row) for row in np.atleast_2d(values)])
 
+    def at_own_rate(self, values: Array) -> Array:
+        """The same the other way, for one row of values that change slowly."""
+        places = np.arange(self.length) * (self._length / self.length)
+        return np.interp(places, np.arange(len(values)), values).astype(np.float32)
+
     def lines(self, signals: Array) -> Array:
         return rfft(signals.astype(np.float32, copy=False), self.length, len(self.frequency))
 
@@ -137,6 +144,10 @@ class Seen:
     grid: Coarse
     drive: Array
     response: Array
+
+    @cached_property
+    def travel(self) -> Array:
+        return self.grid.signals(self.drive)
 
     @property
     def residual(self) -> Array:

@@ -63,9 +63,10 @@ def model_at_mix(models: Models, plays: Sequence[Seen], goal: Array, may_be_scat
     modelled = [models.residual(play) for play in plays]
     trust = _trust(grid, residuals, modelled)
     defects = [residual - trust * part for residual, part in zip(residuals, modelled, strict=True)]
-    errors = [grid.weighted(goal - play.response) for play in plays]
-    is_scatter = may_be_scatter and _is_unexplained(grid, residuals, defects)
-    shares = (0.0 if is_scatter else trust) * mixing_shares(grid, errors)
+    if may_be_scatter and _is_unexplained(grid, residuals, defects):
+        shares = np.zeros((len(plays) - 1, grid.length), np.float32)
+    else:
+        shares = trust * mixing_shares(grid, [grid.weighted(goal - play.response) for play in plays])
     start = last.drive + grid.playable(_mixed_change(grid, shares, [play.drive for play in plays]))
     reachable = last.response + times(grid.forward, times(grid.inverse, goal - last.response))
     offset = defects[-1] + _mixed_change(grid, shares, defects) + trust * models.inverse_part(grid, reachable)

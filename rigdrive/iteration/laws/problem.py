@@ -131,7 +131,7 @@ class Problem:
         by_error, by_step = grid.lines(self.attention * error), grid.lines(push)
         of_drive, by_drive = self._cost_of_drive(drive)
         of_linear, by_linear = self.bounds.linear.penalty(grid.signals(predicted.linear))
-        of_load, by_load = self.bounds.load.fine_penalty(grid, predicted.response, grid.signals(predicted.response))
+        of_load, by_load = self._cost_of_load(predicted.response)
         of_stops, by_stops = self._cost_of_stops(predicted.stops)
         value = np.vdot(error, self.attention * error) + of_step + of_peaks
 
@@ -152,6 +152,12 @@ class Problem:
             cost += float(np.vdot(away, self.pull.price * away))
             push += self.pull.price * away
         return cost, push
+
+    def _cost_of_load(self, response: Array) -> tuple[float, Array]:
+        grid, limits = self.model.grid, self.bounds.load
+        if np.isinf(limits.low).all() and np.isinf(limits.high).all():
+            return 0.0, np.zeros_like(response)
+        return limits.fine_penalty(grid, response, grid.signals(response))
 
     def _cost_of_stops(self, response: Array) -> tuple[float, Array]:
         if self.anchor is None:

@@ -9,7 +9,7 @@ from support import bench, bench_loads
 import rigdrive
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.folder import Folder
-from rigdrive.iteration.laws.caution import LastErrors
+from rigdrive.iteration.laws.caution import LastErrors, caution_above_band
 from rigdrive.iteration.laws.coarse import Coarse
 from rigdrive.iteration.laws.impacts import Impacts, first_shares
 from rigdrive.iteration.laws.plays import Hindsight, Played
@@ -116,8 +116,8 @@ def test_a_drive_that_creeps_towards_an_impact_says_so(lab, quietly):
 def last_errors(expected, now):
     """After an error of a fifth of the target, with these shares of it."""
     grid, target = spiked(0)
-    before, foreseen, came = ((1 - 0.2 * share) * grid.plant.target for share in (1, expected, now))
-    return LastErrors.of(grid, Hindsight(Played(before, before), foreseen, Played(came, came)), target)
+    error = 0.2 * grid.weighted(target)
+    return LastErrors(grid, error, now * error, expected * error)
 
 
 @pytest.mark.parametrize("expected, now, price", [(0, 1, 15), (0, 0, 0), (0, -1, 0), (1, 1, 0)])
@@ -128,6 +128,19 @@ def test_the_textbook_step_takes_over_only_where_an_error_has_stayed_unexpectedl
 @pytest.mark.parametrize("now, price", [(-1, 2.5), (-0.2, 0.1), (1, 0)])
 def test_steps_are_damped_only_where_they_trade_one_error_for_another(now, price):
     assert np.median(last_errors(0, now).chatter()) == pytest.approx(price, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "hertz, at_the_peak, is_damped", [(35, True, True), (35, False, False), (10, True, False)], ids=str
+)
+def test_a_step_is_short_only_where_ringing_above_the_band_has_passed_the_extremes(hertz, at_the_peak, is_damped):
+    grid, _ = spiked(0)
+    target = grid.plant.target
+    place = target[1].argmax() if at_the_peak else 40
+    seconds = (np.arange(target.shape[1]) - place) / RATE
+    came = target + 0.15 * np.ptp(target[1]) * np.cos(2 * np.pi * hertz * seconds) * np.exp(-((seconds / 0.1) ** 2))
+    caution = caution_above_band(grid, Hindsight(Played(target, target), target, Played(came, came)), target)
+    assert caution.max() > 1 if is_damped else caution.max() < 0.05
 
 
 def test_the_same_inputs_give_the_same_drive(tmp_path):
