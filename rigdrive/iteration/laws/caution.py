@@ -7,12 +7,11 @@ import numpy as np
 
 from rigdrive.iteration.laws.coarse import Coarse
 from rigdrive.iteration.laws.impacts import widened
-from rigdrive.iteration.laws.plays import Hindsight
 from rigdrive.signals.band import in_band
 from rigdrive.signals.history import Array
 
 LEAST_CAUTION = 0.02
-_PER_MISS, _AT_PEAKS, _ABOVE_BAND, _MOST = 0.1, 30.0, 500.0, 10.0
+_PER_MISS, _AT_PEAKS, _MOST = 0.1, 30.0, 10.0
 _MOST_PULL, _WIDTH = 15.0, 3.0
 _PROGRESS_IN_TWO_PLAYS = 0.5
 _MOST_FOR_CHATTER, _ALIKE = 2.5, 0.6
@@ -23,31 +22,26 @@ def has_stalled(errors: Sequence[Array]) -> bool:
     return len(errors) > 2 and bool(np.linalg.norm(errors[-1]) > _PROGRESS_IN_TWO_PLAYS * np.linalg.norm(errors[-3]))
 
 
-def caution_at_peaks(grid: Coarse, response: Array, target: Array) -> Array:
-    """30 · load⁶ · error², both over the target's extreme: high where a step could overshoot that."""
-    from scipy.ndimage import maximum_filter1d
+def caution_at_peaks(grid: Coarse, response: Array, target: Array, age: int, ringing: Array) -> Array:
+    """30 · load⁶ · error · (error / (age − 1)² + ringing), all over the target's extreme.
 
-    extreme = np.abs(grid.signals(target)).max(axis=1, keepdims=True).clip(1)
-    width = round(2 * grid.local_samples) | 1
-    load = maximum_filter1d(np.abs(grid.signals(response)) / extreme, width)
-    error = maximum_filter1d(np.abs(grid.weighted(target - response)) / extreme, width)
-    return grid.local(np.minimum(_AT_PEAKS * (load**6 * error**2).max(axis=0), _MOST), 0.5)
-
-
-def caution_above_band(grid: Coarse, hindsight: Hindsight, target: Array) -> Array:
-    """500 · what the last step changed above the band · the overshoot, both over the `target`'s range.
-
-    No model sees above the band. Where a step has made the rig ring there and pass the extremes, the next is short.
+    It is high where a step could overshoot that: while the models are young, and where they are blind to `ringing`.
     """
-    plant, reach = grid.plant, round(grid.local_samples * grid.plant.rate / grid.rate)
-    response, change = hindsight.came.response, hindsight.came.response - hindsight.before.response
-    highest, lowest = target.max(axis=1, keepdims=True), target.min(axis=1, keepdims=True)
-    counts = (plant.weights > 0)[:, None] / np.maximum(highest - lowest, 2 * plant.scales[:, None])
-    overshoot = (counts * np.maximum(response - highest, lowest - response)).max(axis=0).clip(0)
-    above = change - in_band(change, plant.rate, [(0, high) for _, high in plant.bands])
-    ringing = (counts * np.abs(above)).max(axis=0)
-    price = _ABOVE_BAND * widened(ringing, reach) * widened(overshoot, 2 * reach)
-    return grid.local(grid.at_own_rate(np.minimum(price, _MOST)))
+    extreme, reach = np.abs(grid.signals(target)).max(axis=1, keepdims=True).clip(1), round(grid.local_samples)
+    load = widened(np.abs(grid.signals(response)) / extreme, reach)
+    error = widened(np.abs(grid.weighted(target - response)) / extreme, reach)
+    exposure = _AT_PEAKS * load**6 * error
+    young = np.minimum((exposure * error).max(axis=0), _MOST) / max(age - 1, 1) ** 2
+    blind = np.minimum((exposure * ringing / extreme).max(axis=0), _MOST)
+    return grid.local(young + blind, 0.5)
+
+
+def ringing_above_band(grid: Coarse, response: Array) -> Array:
+    """The local peak of what a `response` at the rig's rate has above its band, which no model sees."""
+    plant = grid.plant
+    above = response - in_band(response, plant.rate, [(0, high) for _, high in plant.bands])
+    reach = round(grid.local_samples * plant.rate / grid.rate)
+    return grid.at_own_rate(widened(np.abs(above) / plant.scales[:, None], reach))
 
 
 @dataclass(frozen=True)

@@ -103,9 +103,9 @@ class Coarse:
         return np.array([np.interp(places, np.arange(self.length), row) for row in np.atleast_2d(values)])
 
     def at_own_rate(self, values: Array) -> Array:
-        """The same the other way, for one row of values that change slowly."""
+        """The same the other way, for rows of values that change slowly."""
         places = np.arange(self.length) * (self._length / self.length)
-        return np.interp(places, np.arange(len(values)), values).astype(np.float32)
+        return np.array([np.interp(places, np.arange(len(row)), row) for row in values], np.float32)
 
     def lines(self, signals: Array) -> Array:
         return rfft(signals.astype(np.float32, copy=False), self.length, len(self.frequency))

@@ -64,7 +64,7 @@ def model_at_mix(models: Models, plays: Sequence[Seen], goal: Array, may_be_scat
     trust = _trust(grid, residuals, modelled)
     defects = [residual - trust * part for residual, part in zip(residuals, modelled, strict=True)]
     if may_be_scatter and _is_unexplained(grid, residuals, defects):
-        shares = np.zeros((len(plays) - 1, grid.length), np.float32)
+        shares: Array = np.zeros((len(plays) - 1, grid.length), np.float32)
     else:
         shares = trust * mixing_shares(grid, [grid.weighted(goal - play.response) for play in plays])
     start = last.drive + grid.playable(_mixed_change(grid, shares, [play.drive for play in plays]))

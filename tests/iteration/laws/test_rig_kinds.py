@@ -9,10 +9,10 @@ from support import bench, bench_loads
 import rigdrive
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.folder import Folder
-from rigdrive.iteration.laws.caution import LastErrors, caution_above_band
+from rigdrive.iteration.laws.caution import LastErrors, caution_at_peaks, ringing_above_band
 from rigdrive.iteration.laws.coarse import Coarse
 from rigdrive.iteration.laws.impacts import Impacts, first_shares
-from rigdrive.iteration.laws.plays import Hindsight, Played
+from rigdrive.iteration.laws.plays import Played
 from rigdrive.iteration.laws.stops import refitted
 
 
@@ -133,14 +133,14 @@ def test_steps_are_damped_only_where_they_trade_one_error_for_another(now, price
 @pytest.mark.parametrize(
     "hertz, at_the_peak, is_damped", [(35, True, True), (35, False, False), (10, True, False)], ids=str
 )
-def test_a_step_is_short_only_where_ringing_above_the_band_has_passed_the_extremes(hertz, at_the_peak, is_damped):
-    grid, _ = spiked(0)
-    target = grid.plant.target
-    place = target[1].argmax() if at_the_peak else 40
-    seconds = (np.arange(target.shape[1]) - place) / RATE
-    came = target + 0.15 * np.ptp(target[1]) * np.cos(2 * np.pi * hertz * seconds) * np.exp(-((seconds / 0.1) ** 2))
-    caution = caution_above_band(grid, Hindsight(Played(target, target), target, Played(came, came)), target)
-    assert caution.max() > 1 if is_damped else caution.max() < 0.05
+def test_late_steps_are_short_only_where_the_rig_rings_above_the_band_at_an_extreme(hertz, at_the_peak, is_damped):
+    grid, target = spiked(0)
+    plant = grid.plant
+    seconds = (np.arange(plant.samples) - (np.abs(plant.target[1]).argmax() if at_the_peak else 40)) / RATE
+    burst = 0.2 * np.abs(plant.target[1]).max() * np.cos(2 * np.pi * hertz * seconds) * np.exp(-((seconds / 0.1) ** 2))
+    came = 0.9 * plant.target + burst * [[0], [1]]
+    caution = caution_at_peaks(grid, grid.reduced(came, plant.scales), target, 20, ringing_above_band(grid, came))
+    assert caution.max() > 0.2 if is_damped else caution.max() < 0.05
 
 
 def test_the_same_inputs_give_the_same_drive(tmp_path):
