@@ -10,6 +10,9 @@ from typing import Any
 from rigdrive.version import __version__ as __version__
 
 _EXPORTS = {
+    "drives.playlist": ["sequence_playlist"],
+    "drives.scaling": ["ScaledDrive", "scale_drive"],
+    "drives.sequence": ["DriveSequence", "sequence_drives"],
     "editing.acceleration": ["Edit", "accelerate"],
     "editing.comparison": ["Comparison", "compare"],
     "editing.cuts": ["CutList"],

@@ -4,8 +4,9 @@ import difflib
 import importlib
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 
 
@@ -35,8 +36,24 @@ class RigdriveWarning(UserWarning):
     """The work goes on, but the user should know."""
 
 
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, RigdriveWarning, stacklevel=3)
+    if listener := _listener.get():
+        listener(message)
+    else:
+        warnings.warn(message, RigdriveWarning, stacklevel=3)
+
+
+@contextmanager
+def warnings_to(listener: Callable[[str], None]) -> Iterator[None]:
+    """Give our warnings to `listener`. Unlike Python's filters, this leaves other threads alone."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 @contextmanager
@@ -48,6 +65,17 @@ def concerning(subject: object) -> Iterator[None]:
         if not str(subject) or str(error).startswith(f"{subject}: "):
             raise
         raise type(error)(f"{subject}: {error}") from error
+
+
+def explained(error: BaseException) -> str:
+    """One of our errors, or one of the system's, in a line with its remedy."""
+    if isinstance(error, OSError):
+        return (
+            f"{error.filename or 'a file'}: {error.strerror or error}; check the path, the free space and your rights"
+        )
+    if isinstance(error, MemoryError):
+        return "the memory is full; work on a part with --channels, --start and --end"
+    return str(error)
 
 
 def quoted(names: Iterable[object], most: int = 12) -> str:

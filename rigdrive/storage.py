@@ -5,6 +5,7 @@ import json
 import math
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,6 +17,7 @@ from rigdrive.version import __version__
 PathLike = str | os.PathLike[str]
 PARTIAL_PREFIX = ".partial-"
 LOCK = ".lock"
+_PAUSES = (0.02, 0.1, 0.3)
 
 
 def require_file(path: PathLike) -> Path:
@@ -53,7 +55,7 @@ def atomic_path(path: PathLike, *, force: bool) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
-        scratch.replace(path)
+        _replace(scratch, path)
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else str(error)
         raise InputError(
@@ -63,6 +65,16 @@ def atomic_path(path: PathLike, *, force: bool) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink(missing_ok=True)
+
+
+def _replace(scratch: Path, path: Path) -> None:
+    """Windows refuses while anyone reads the file, as the console or a virus scanner does for a moment."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            scratch.replace(path)
+            return
+        time.sleep(pause)
+    scratch.replace(path)
 
 
 @contextmanager
@@ -81,6 +93,14 @@ def locked(folder: Path) -> Iterator[None]:
             with suppress(OSError):
                 leftover.unlink()
         yield
+
+
+def path_from(folder: Path, path: Path) -> str:
+    """The way from `folder` to `path`, which holds when both are moved together."""
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # Windows has no relative path to another drive
+        return path.absolute().as_posix()
 
 
 def set_aside(path: Path, label: str) -> Path:
@@ -145,6 +165,15 @@ def require_version(path: PathLike, version: Any, newest: int) -> None:
 def file_hash(path: PathLike) -> str:
     with Path(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def signature(path: Path) -> tuple[int, ...]:
+    """Changes whenever the file does, without reading it. It is empty if there is no such file."""
+    try:
+        found = path.stat()
+    except OSError:
+        return ()
+    return found.st_size, found.st_mtime_ns, found.st_ino
 
 
 def step(operation: str, **settings: Any) -> dict[str, Any]:

@@ -1,17 +1,22 @@
 import json
 import os
+import shutil
 import warnings
+from contextlib import ExitStack
 from types import SimpleNamespace
 
 # Tests run side by side, and their threads would only get in each other's way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1" if "PYTEST_XDIST_WORKER" in os.environ else str(os.cpu_count()))
 
 import pytest
+from consoles import Client, launched
 from hypothesis import settings
 from lab import Lab
+from support import FIXTURES
 
 import rigdrive
 from rigdrive.cli.main import main
+from rigdrive.console.server import Server
 from rigdrive.jobs.demo import wheel_loads
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
@@ -53,3 +58,28 @@ def axle():
 @pytest.fixture
 def lab(tmp_path):
     return Lab(tmp_path)
+
+
+@pytest.fixture
+def job(tmp_path, monkeypatch):
+    """Its report has no sections, as drawing them would take most of the time. The tutorial's has them all."""
+    from rigdrive.reports import page
+
+    write_page = page.write_page
+    monkeypatch.setattr(page, "write_page", lambda title, _, *place, **keys: write_page(title, [], *place, **keys))
+    for name in ("job.toml", "rig.toml", "history.h5"):
+        shutil.copy(FIXTURES / "v1" / name, tmp_path)
+    return tmp_path / "job.toml"
+
+
+@pytest.fixture
+def serve():
+    """Start a console of our own on a free port, and give a client for it."""
+    with ExitStack() as servers:
+        yield lambda path, **keys: Client(servers.enter_context(Server(path, **keys)).address)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with launched() as browser:
+        yield browser

@@ -15,8 +15,8 @@ import rigdrive
 from rigdrive.jobs.demo import demo_lap
 
 LAYERS = [
-    "signals", "formats", "fatigue", "editing", "spectra", "planning", "rigs", "identification",
-    "iteration/laws", "iteration", "reports", "jobs", "cli",
+    "signals", "formats", "fatigue", "editing", "spectra", "planning", "rigs", "identification", "drives",
+    "iteration/laws", "iteration", "reports", "jobs", "console", "cli",
 ]  # fmt: skip
 MAY_IMPORT = {
     "formats": {"signals"},
@@ -26,6 +26,7 @@ MAY_IMPORT = {
     "planning": {"signals", "fatigue"},
     "rigs": {"signals", "formats"},
     "identification": {"signals", "formats", "rigs"},
+    "drives": {"signals", "formats", "rigs", "identification"},
     "iteration/laws": {"signals", "rigs", "identification"},
 }
 

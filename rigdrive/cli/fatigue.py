@@ -23,7 +23,7 @@ from rigdrive.cli.options import (
 from rigdrive.cli.output import check_report, save_report, show, show_result
 from rigdrive.errors import InputError, quoted, warn
 from rigdrive.formats.options import ReadOptions
-from rigdrive.storage import input_step, read_json, require_writable, step, write_text
+from rigdrive.storage import input_step, path_from, read_json, require_writable, step, write_text
 from rigdrive.tables import Column, Table
 
 if TYPE_CHECKING:
@@ -207,7 +207,11 @@ def schedule(
     )
     playlist = result.playlist(result.blocks)
     if output:
-        write_text(output, playlist_table(playlist).to_csv(), force=force)
+        files = {
+            event.drive: path_from(output.parent, duty.parent / event.drive) for event in events if duty and event.drive
+        }
+        rows = [row | {"file": files.get(row["drive"], "")} for row in playlist]
+        write_text(output, playlist_table(rows).to_csv(), force=force)
     show(
         as_json,
         result.to_dict() | {"playlist": playlist},

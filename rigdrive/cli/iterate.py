@@ -1,4 +1,4 @@
-"""iterate start, step, run, status, rollback and export."""
+"""iterate start, step, run, status, retune, rollback and export."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +16,8 @@ from rigdrive.cli.options import (
     Rig,
     Slope,
     argument,
+    assignment,
+    named_numbers,
     option,
     plain_and_named,
     reads_files,
@@ -23,7 +25,7 @@ from rigdrive.cli.options import (
     span,
 )
 from rigdrive.cli.output import check_report, print_tables, save_report, show
-from rigdrive.errors import warn
+from rigdrive.errors import InputError, quoted, warn
 from rigdrive.formats.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -199,6 +201,45 @@ def status(folder: Folder, report: Report = None, force: Force = False, as_json:
 
 @app.command()
 @changes_settings
+def retune(
+    folder: Folder,
+    *,
+    band: Annotated[
+        list[str] | None,
+        option("The control band in Hz, or one response's. Repeatable.", metavar="[NAME=]LOW:HIGH"),
+    ] = None,
+    weight: Annotated[list[str] | None, option("A response's weight. Repeatable.", metavar="NAME=WEIGHT")] = None,
+    monitor: Annotated[list[str] | None, option("Only watch this response. Repeatable.", metavar="NAME")] = None,
+    control: Annotated[list[str] | None, option("Control this monitor again. Repeatable.", metavar="NAME")] = None,
+    frf: Annotated[Path | None, option("A new FRF of this rig.", metavar="FILE")] = None,
+    accept: Annotated[bool, option("Take an FRF that fits neither the band nor the last play.", "--accept")] = False,
+    as_json: Json = False,
+    changes: dict[str, Any],
+) -> None:
+    """Change the band, weights or monitors, or take a new FRF. The plays are kept."""
+    from rigdrive.identification.frf_files import read_frf
+
+    if not (band or weight or monitor or control or frf or changes):
+        raise InputError("nothing is to change; give --band, --weight, --monitor, --control or --frf")
+    if both := set(monitor or ()) & set(control or ()):
+        raise InputError(f"{quoted(sorted(both))} is given to both --monitor and --control; keep one")
+    overall = [span(text, "--band") for text in band or () if "=" not in text]
+    named = [assignment(text, "--band", "NAME=LOW:HIGH") for text in band or () if "=" in text]
+    iteration = _opened(folder, {})
+    status = iteration.retune(
+        band=overall[-1] if overall else None,
+        response_bands={name: span(text, "--band") for name, text in named},
+        weights=named_numbers(weight, "--weight"),
+        monitors=dict.fromkeys(monitor or (), True) | dict.fromkeys(control or (), False),
+        frf=read_frf(frf) if frf else None,
+        options=replace(iteration.status().options, **changes),
+        accept=accept,
+    )
+    _show(status, as_json, with_history=True)
+
+
+@app.command()
+@changes_settings
 def rollback(
     folder: Folder,
     *,
@@ -223,7 +264,7 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write the best drive that was played."""
-    from rigdrive.iteration.status import aim_text, damage_text, means_text, play_from_json
+    from rigdrive.iteration.status import export_lines
 
     play = _opened(folder, {}).export(output, number=number, force=force)
     data = {
@@ -234,12 +275,4 @@ def export(
         "levels": play["levels"],
         "damage_scales": play["damage_scales"],
     }
-    show(
-        as_json,
-        data,
-        [],
-        f"Wrote {output}: drive {play['number']}, with {play['worst_rms_error']:.2%} RMS error on its worst channel.",
-        damage_text(play_from_json(play)),
-        aim_text(play_from_json(play)),
-        means_text(play_from_json(play)),
-    )
+    show(as_json, data, [], *export_lines(output, play))

@@ -1,12 +1,13 @@
 """demo and run."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from rigdrive.cli.options import Accept, Json, argument, option
-from rigdrive.cli.output import say, show
+from rigdrive.cli.output import print_tables, say, show
 
 app = typer.Typer()
 SetAside = Annotated[bool, option("Set aside plays that no longer fit the job, and play again.", "--force")]
@@ -38,7 +39,7 @@ def run(
     """Run the whole chain from one file. Finished stages are skipped."""
     from rigdrive.jobs.runner import run_job
 
-    result = run_job(job, force=force, say=say, accept=accept)
+    result = run_job(job, force=force, say=say, accept=accept, show=partial(print_tables, to_error=as_json))
     tables, lines = [], [result.next_action or ""]
     if result.mileage:
         for name, iteration in result.iterations.items():

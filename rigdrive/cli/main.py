@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from rigdrive.cli import editing, fatigue, files, identification, iterate, jobs, rigs, spectrum
-from rigdrive.errors import RigdriveError
+from rigdrive.cli import console, drives, editing, fatigue, files, identification, iterate, jobs, rigs, spectrum
+from rigdrive.errors import RigdriveError, explained
 from rigdrive.version import __version__
 
 app = typer.Typer(
@@ -14,7 +14,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )  # fmt: skip
-for _module in (jobs, files, fatigue, editing, spectrum, rigs, identification):
+for _module in (jobs, console, files, fatigue, editing, spectrum, rigs, identification, drives):
     app.add_typer(_module.app)
 app.add_typer(rigs.rig_app, name="rig")
 app.add_typer(iterate.app, name="iterate")
@@ -46,15 +46,6 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with reporting():
             app(arguments, prog_name="rigdrive", windows_expand_args=False)
-    except RigdriveError as error:
-        say(f"error: {error}")
-        sys.exit(error.exit_status)
-    except OSError as error:
-        say(
-            f"error: {error.filename or 'a file'}: {error.strerror or error}; check the path, "
-            "the free space and your rights"
-        )
-        sys.exit(2)
-    except MemoryError:
-        say("error: the memory is full; work on a part with --channels, --start and --end")
-        sys.exit(2)
+    except (RigdriveError, OSError, MemoryError) as error:
+        say(f"error: {explained(error)}")
+        sys.exit(error.exit_status if isinstance(error, RigdriveError) else 2)

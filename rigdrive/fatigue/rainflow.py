@@ -65,6 +65,12 @@ class Cycles:
         return pseudo_damage(self.amplitude, self.count, slope)
 
 
+def amplitudes_reached(cycles: Cycles, counts: Array) -> Array:
+    """The amplitude that each of these numbers of cycles reaches or passes, or NaN if there are fewer."""
+    order = np.argsort(-cycles.amplitude)
+    return np.r_[cycles.amplitude[order], np.nan][np.searchsorted(np.cumsum(cycles.count[order]), counts)]
+
+
 def joined(parts: Sequence[Cycles]) -> Cycles:
     return Cycles(*(np.concatenate([vars(part)[key] for part in parts]) for key in vars(parts[0])))
 

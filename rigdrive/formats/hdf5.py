@@ -114,6 +114,12 @@ def open_history(path: Path) -> Stream:
         return Stream(names, units, rate, samples, read, scales, get_provenance(file))
 
 
+def read_channel(path: Path, row: int) -> Array:
+    with opened(path) as file:
+        require_kind(file, HISTORY, HISTORY_VERSION)
+        return np.asarray(file["data"][row], dtype=float)
+
+
 def require_stored(dataset: Any) -> None:
     """HDF5 gives zeros for chunks that were never written, and those would be invented samples."""
     if dataset.is_virtual or dataset.external:

@@ -173,6 +173,18 @@ class FRF:
         )
 
 
+def shown_lines(frf: FRF) -> Array:
+    """Up to 1,500 lines of the band that it was identified in, for a chart."""
+    lines = np.flatnonzero(frf.lines_in(frf.settings.get("band")) & (frf.frequency > 0))
+    return lines[:: -(-len(lines) // 1500)]
+
+
+def main_drives(frf: FRF) -> Array:
+    """For each response, the place of the drive that moves it most."""
+    strength = np.median(np.abs(frf.matrix[shown_lines(frf)]), axis=0)
+    return (strength / balancing_scales(strength)[1]).argmax(axis=1)
+
+
 def balancing_scales(size: Array) -> tuple[Array, Array]:
     """Divisors that give the rows of a matrix of magnitudes unit length, and its columns like lengths."""
     rows, columns = np.ones(size.shape[0]), np.ones(size.shape[1])

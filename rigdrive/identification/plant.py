@@ -16,6 +16,7 @@ from rigdrive.signals.band import (
     HIGH_SKIRT,
     LOW_SKIRT,
     SLOW,
+    Band,
     MatrixFilter,
     half_cosine,
     in_band,
@@ -45,22 +46,38 @@ def on_profile(target: TimeHistory, profile: Profile) -> tuple[Array, Array]:
     return data, held
 
 
+def lead_of(profile: Profile) -> int:
+    """The samples before and after a target in which the band's slowest motion can start and end."""
+    slowest = min(band_edges(profile), default=FAST)
+    return round(float(np.clip(_LEAD_PERIODS / slowest, *_LEAD_SECONDS)) * profile.sample_rate)
+
+
+def controlled_bands(profile: Profile, frf: FRF) -> list[Band]:
+    """Each response's band. One that shows no static level in the FRF cannot be controlled from 0 Hz."""
+    bands = list(profile.response_bands.values())
+    if all(low > 0 for low, _ in bands):
+        return bands
+    pairs = zip(bands, frf.sees_levels(), strict=True)
+    return [(low, high) if low > 0 or sees else (min(FAST, high / 2), high) for (low, high), sees in pairs]
+
+
 class Plant:
     """Signals here are changes from rest, with `samples` samples: a lead-in, the target's `span`, a lead-out.
 
     On the `absolute` responses, whose band starts at 0 Hz, rest is the preload. On the others it stands for the
     target's mean. `offsets` has that level for each. Each lead has `lead` samples, and `ramp` more to reach the
-    target's level. The ramp is chosen by the profile's limits unless it is given.
+    target's level. Both follow from the profile unless they are given.
     `moving` is the span with its ramps.
     """
 
-    def __init__(self, profile: Profile, frf: FRF, target: TimeHistory, ramp: int | None = None) -> None:
+    def __init__(
+        self, profile: Profile, frf: FRF, target: TimeHistory, ramp: int | None = None, lead: int | None = None
+    ) -> None:
         self.profile, self.frf, self.rate = profile, frf.for_rig(profile), profile.sample_rate
         self.band = whole_band(profile)
         self.weights = np.array([channel.weight * channel.is_controlled for channel in profile.response])
         self._set_bands()
-        slowest = min(band_edges(profile), default=FAST)
-        self.lead = round(float(np.clip(_LEAD_PERIODS / slowest, *_LEAD_SECONDS)) * self.rate)
+        self.lead = lead or lead_of(profile)
         if target.samples < self.lead:
             raise InputError(
                 f"{target.source or 'the target'}: {target.duration:g} s is too short for the band; "
@@ -85,13 +102,10 @@ class Plant:
             self._place(data, self._needed_ramp(data) if ramp is None else ramp)
 
     def _set_bands(self) -> None:
-        self.bands = list(self.profile.response_bands.values())
-        from_zero = np.array([low == 0 for low, _ in self.bands])
-        self.blind = from_zero & ~self.frf.sees_levels() if from_zero.any() else from_zero
-        self.absolute = from_zero & ~self.blind
+        self.bands = controlled_bands(self.profile, self.frf)
+        self.absolute = np.array([low == 0 for low, _ in self.bands])
+        self.blind = np.array([low == 0 for low, _ in self.profile.response_bands.values()]) & ~self.absolute
         self.has_levels = bool(self.absolute.any())
-        for row in np.flatnonzero(self.blind):
-            self.bands[row] = (min(FAST, self.bands[row][1] / 2), self.bands[row][1])
 
     def _end_levels(self, data: Array) -> tuple[Array, Array]:
         """The absolute responses' level over the target's first and last moments, as columns."""

@@ -12,7 +12,7 @@ from rigdrive.rigs.playing import record, recording_extension, salvaged_loads
 from rigdrive.storage import set_aside
 
 _BYTES_PER_VALUE = 64
-_REFUSED = "refused"
+REFUSED = "refused"
 
 
 def _recording_path(folder: Folder, state: State) -> Path:
@@ -42,7 +42,7 @@ def recovered_play(folder: Folder, state: State, waiver: safety.Waiver) -> intak
     if state.next is None:
         return None
     wait_for_earlier_play(folder.profile, _recording_path(folder, state), folder.plant.samples / folder.plant.rate)
-    refused = folder.recordings_of(state.next, _REFUSED)[:1] if waiver.accept else []
+    refused = folder.recordings_of(state.next, REFUSED)[:1] if waiver.accept else []
     for path in [*folder.recordings_of(state.next), *refused]:
         try:
             taken = _take_own(folder, state, path, waiver)
@@ -58,7 +58,7 @@ def _take_own(folder: Folder, state: State, path: Path, waiver: safety.Waiver) -
     try:
         return intake.take(folder, state, path, waiver, by_hand=False)
     except intake.Refusal as error:
-        kept = path if path.name.startswith(_REFUSED) else set_aside(path, _REFUSED)
+        kept = path if path.name.startswith(REFUSED) else set_aside(path, REFUSED)
         raise RigError(
             f"{error}. The recording is kept as {kept}; otherwise the next run plays this drive again"
         ) from error

@@ -23,7 +23,7 @@ _DIP_PERIODS = 4
 
 
 def _has_levelled_off(state: State) -> bool:
-    errors = [play.worst_rms_error for play in state.active]
+    errors = [play.worst_rms_error for play in state.active if play.number > state.changed_after]
     if len(errors) <= _LEVEL_PLAYS or min(errors) > _MOST_ERROR:
         return False
     gain = min([state.settings.gain or DEFAULT_GAINS[state.settings.method], *state.settings.channel_gains.values()])

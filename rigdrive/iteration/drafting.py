@@ -8,6 +8,7 @@ from rigdrive.errors import warn
 from rigdrive.formats.files import write
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration import transitions
+from rigdrive.iteration.control import without_lost_band
 from rigdrive.iteration.damage_aim import aimed_target, damage_scales
 from rigdrive.iteration.folder import Folder
 from rigdrive.iteration.laws.adaptive import MEMORY, Proposal
@@ -61,6 +62,9 @@ def _stepped(folder: Folder, state: State) -> State:
         experience, models = Experience([folder.played(play) for play in basis.plays[-1:]]), None
     target = aimed_target(plant, scales)
     proposal = next_drive(plant, method, target, gains, experience, models, ceilings, state.drives_written)
+    if basis.plays:
+        trimmed = without_lost_band(proposal.play, basis.plays[-1].number, experience.plays[-1].drive, state, plant)
+        proposal = replace(proposal, play=trimmed)
     return write_drive(folder, state, proposal, based_on, basis.caution, scales=scales)
 
 

@@ -1,6 +1,5 @@
 """The iteration folder. `iteration.json` is the one commit point: what it does not name does not count yet."""
 
-import os
 import shutil
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -9,32 +8,38 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from rigdrive.errors import InputError, warn
+from rigdrive.errors import InputError, concerning, warn
 from rigdrive.formats import hdf5
 from rigdrive.formats.files import read, write
-from rigdrive.identification.frf_files import read_frf
-from rigdrive.identification.plant import Plant
+from rigdrive.identification.frf import FRF
+from rigdrive.identification.frf_files import read_frf, write_frf
+from rigdrive.identification.plant import Plant, lead_of
+from rigdrive.iteration.control import change_text, control_of, require_same_zero
 from rigdrive.iteration.laws.models import Models
 from rigdrive.iteration.laws.plays import Played
 from rigdrive.iteration.levels import target_levels
 from rigdrive.iteration.model_file import read_models, write_models
-from rigdrive.iteration.state import Drive, Origin, Play, State
-from rigdrive.iteration.transitions import AnyDrive, under_limits
+from rigdrive.iteration.scoring import error_table, score, worst_error
+from rigdrive.iteration.state import ChannelScore, Drive, Origin, Play, State
+from rigdrive.iteration.transitions import AnyDrive, retuned, under_limits
 from rigdrive.rigs.limits import Extreme, load_extremes, motion_extremes, rest_levels
 from rigdrive.rigs.profile import Profile, file_of, load_profile, profile_text, shipped_folder
-from rigdrive.signals.history import Array, TimeHistory, sealed
+from rigdrive.signals.history import Array, TimeHistory, joint_provenance, sealed
 from rigdrive.storage import (
     LOCK,
     PARTIAL_PREFIX,
     PathLike,
     atomic_path,
     file_hash,
+    path_from,
     read_json,
     require_file,
     set_aside,
+    signature,
     step,
     write_bytes,
     write_json,
+    write_text,
 )
 from rigdrive.version import __version__
 
@@ -52,10 +57,13 @@ class Folder:
 
     profile: Profile
     _ramp: int
+    _lead: int
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
         self._plant: Plant | None = None
+        self._frf_signature: tuple[int, ...] = ()
+        self._frf_sha256 = ""
         self._older_extremes: dict[tuple[str, str], tuple[Extreme, ...]] = {}
 
     def file(self, kind: str, number: int, extension: str = "") -> Path:
@@ -97,10 +105,33 @@ class Folder:
             key = ", ".join(map(str, error.errors()[0]["loc"]))
             raise InputError(f"{self.path / STATE}: it is incomplete, at {key}; restore it from a copy") from error
         self.profile = load_profile(require_file(self.path / PROFILE), home=self._home(state.rig))
-        self._ramp = state.ramp
+        self._ramp, self._lead = state.ramp, state.lead or lead_of(self.profile)
+        state = self._under_control(replace(state, lead=self._lead))
         plays = tuple(self._with_levels(self._with_extremes(play)) for play in state.plays)
         state = replace(state, plays=plays, next=state.next and self._with_extremes(state.next))
         return under_limits(state, self.profile)
+
+    def _under_control(self, state: State) -> State:
+        """If the bands, the weights or the FRF are no longer those of the state, score every play by the new ones."""
+        control = control_of(self.profile, self._frf_hash())
+        if state.control is None or state.control == control:
+            return replace(state, control=control)
+        with concerning(self.path / PROFILE):
+            require_same_zero(state.control, control)
+        plays = []
+        for play in state.plays:
+            response = self.get("response", play.number)
+            scores, levels = score(self.plant, response, state.settings.slope), target_levels(self.plant, response)
+            plays.append(replace(play, channels=scores, worst_rms_error=worst_error(scores), levels=levels))
+        # The last step of the FRF's record is the reading of the folder's own copy.
+        inputs = joint_provenance(state.inputs, self.plant.frf.provenance[:-1])
+        return replace(retuned(state, control, change_text(state.control, control), plays), inputs=inputs)
+
+    def _frf_hash(self) -> str:
+        path = require_file(self.path / FRF_FILE)
+        if signature(path) != self._frf_signature:
+            self._frf_signature, self._frf_sha256, self._plant = signature(path), file_hash(path), None
+        return self._frf_sha256
 
     def _with_extremes(self, drive: AnyDrive) -> AnyDrive:
         """The first release stored only peaks against the limits of the day, so the extremes come from the files."""
@@ -144,8 +175,18 @@ class Folder:
     @property
     def plant(self) -> Plant:
         if self._plant is None or self._plant.profile != self.profile:
-            self._plant = Plant(self.profile, read_frf(self.path / FRF_FILE), read(self.path / TARGET), self._ramp)
+            self._plant = self.plant_with(self.profile, None)
         return self._plant
+
+    def plant_with(self, profile: Profile, frf: FRF | None) -> Plant:
+        """On this iteration's time axis, with its own FRF unless one is given."""
+        return Plant(profile, frf or read_frf(self.path / FRF_FILE), read(self.path / TARGET), self._ramp, self._lead)
+
+    def replace_frf(self, frf: FRF, number: int) -> None:
+        """The FRF so far is kept under the `number` of the last drive that it made."""
+        if not self.file("frf", number, ".h5").exists():
+            write_bytes(self.file("frf", number, ".h5"), (self.path / FRF_FILE).read_bytes(), force=True)
+        write_frf(frf, self.path / FRF_FILE, force=True)
 
     def put_profile(self, profile: Profile, plant: Plant | None = None) -> None:
         write_bytes(self.path / PROFILE, profile_text(profile), force=True)
@@ -156,11 +197,7 @@ class Folder:
         name, sha256 = (file.name, file_hash(file)) if file else ("", "")
         if file and file.parent == shipped_folder():
             return Origin(name, sha256, True, ".", ".")
-        try:
-            relative = Path(os.path.relpath(profile.home, self.path.absolute())).as_posix()
-        except ValueError:  # Windows has no relative path to another drive
-            relative = "."
-        return Origin(name, sha256, False, str(profile.home), relative)
+        return Origin(name, sha256, False, str(profile.home), path_from(self.path, profile.home))
 
     def _home(self, origin: Origin) -> Path:
         """The folder may have moved, alone or together with the profile's own."""
@@ -210,6 +247,9 @@ class Folder:
         profile, made = self.profile, step(_OPERATIONS[kind], drive=number)
         self._put_changes(self.file(kind, number), responses, profile.response_names, profile.response_units, made)
 
+    def put_errors(self, number: int, scores: Sequence[ChannelScore]) -> None:
+        write_text(self.file("errors", number), error_table(scores, "").to_csv(), force=True)
+
     def get(self, kind: str, number: int) -> Array:
         return _changes_in(self.file(kind, number))
 
@@ -241,8 +281,12 @@ class Folder:
         write_models(models, self.plant, self.file("model", number))
 
     def models(self, state: State) -> Models | None:
-        """Those behind the latest play that has any. They have seen neither that play nor one that was rolled back."""
-        paths = (self.file("model", play.number) for play in reversed(state.active))
+        """Those behind the latest play that has any. They have seen neither that play nor one that was rolled back.
+
+        Models hold only for the FRF and the band that they were trained with.
+        """
+        numbers = [play.number for play in state.active if play.number > state.changed_after]
+        paths = (self.file("model", number) for number in reversed(numbers))
         path = next((path for path in paths if path.exists()), None)
         return read_models(path, self.plant) if path else None
 

@@ -15,7 +15,7 @@ from rigdrive.iteration.folder import Folder
 from rigdrive.iteration.laws.plays import Played
 from rigdrive.iteration.levels import target_levels
 from rigdrive.iteration.recordings import Aligned, Clock, aligned
-from rigdrive.iteration.scoring import error_table, score, stubborn_stretches
+from rigdrive.iteration.scoring import score, stubborn_stretches, worst_error
 from rigdrive.iteration.state import Drive, Outcome, State, Stretch
 from rigdrive.rigs import safety
 from rigdrive.rigs.faults import clipping_faults, repair_faults
@@ -23,9 +23,10 @@ from rigdrive.rigs.limits import Loads, Peak, measured_loads
 from rigdrive.rigs.playing import salvaged_loads
 from rigdrive.rigs.profile import Profile
 from rigdrive.signals.history import TimeHistory
-from rigdrive.storage import file_hash, write_text
+from rigdrive.storage import file_hash
 
 _STUBBORN_PLAYS = 3
+HOW_TO_GO_ON = "To go on, run again, or give `iterate step` without --response"
 
 
 class Refusal(InputError):
@@ -89,7 +90,7 @@ def take(
     loads = _in_drive_time(loads, taken.lag / folder.profile.sample_rate)
     outcome = _outcome(folder, state, taken, kept, fingerprint, loads, overloads)
     folder.put("response", drive.number, taken.response)
-    write_text(folder.file("errors", drive.number), error_table(outcome.channels, "").to_csv(), force=True)
+    folder.put_errors(drive.number, outcome.channels)
     folder.reinstate(drive)
     return _kept(folder.commit(transitions.played(state, outcome, loads, waiver.accept)), source, overloads)
 
@@ -100,8 +101,7 @@ def _overloads(loads: Loads, profile: Profile, new_profile: Profile | None, sour
 
 
 def _kept(state: State, source: str, overloads: tuple[Peak, ...]) -> Taken:
-    remedy = "The play is kept, and no drive waits. To go on, run again, or give `iterate step` without --response"
-    return Taken(state, source, overloads, remedy)
+    return Taken(state, source, overloads, f"The play is kept, and no drive waits. {HOW_TO_GO_ON}")
 
 
 def refused(folder: Folder, state: State, source: str, overloads: tuple[Peak, ...], error: Exception) -> Taken:
@@ -118,7 +118,7 @@ def refused(folder: Folder, state: State, source: str, overloads: tuple[Peak, ..
     return Taken(state, source, overloads, remedy)
 
 
-def _clock(folder: Folder, state: State) -> Clock:
+def recorder_clock(folder: Folder, state: State) -> Clock:
     if not state.active:
         return Clock(drift=folder.plant.frf.settings.get("drifts", [0.0])[-1])
     plays = state.active
@@ -136,7 +136,7 @@ def _examined(folder: Folder, state: State, recording: TimeHistory, waiver: safe
     expected, drive = folder.get("predicted", waiting.number), folder.drive_change(waiting)
     basis = state.play(waiting.based_on)
     before = folder.played(basis) if basis else None
-    taken = aligned(recording, plant, Played(drive, expected), before, _clock(folder, state))
+    taken = aligned(recording, plant, Played(drive, expected), before, recorder_clock(folder, state))
     faults = []
     if not waiver.simulated:
         impostors.require_measured(taken, expected, plant)
@@ -178,7 +178,7 @@ def _outcome(
         lag=taken.lag / plant.rate,
         own_clock=taken.own_clock,
         drift=taken.drift,
-        worst_rms_error=max(item.rms_error or 0.0 for item in scores if item.controlled),
+        worst_rms_error=worst_error(scores),
         channels=scores,
         loads=safety.peaks(loads.extremes, folder.profile, loads.idle),
         overloads=tuple(peak.name for peak in overloads),

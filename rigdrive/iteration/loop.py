@@ -1,7 +1,7 @@
 """`Iteration`: it locks the folder, loads the state, and has a recording taken or a drive written."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -15,14 +15,16 @@ from rigdrive.identification.frf import FRF
 from rigdrive.identification.frf_files import write_frf
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration import intake, transitions
+from rigdrive.iteration.adjusting import Adjustment, adjusted, require_fitting
 from rigdrive.iteration.automatic import play_waiting_drive, recovered_play
+from rigdrive.iteration.control import control_of, retuned_profile
 from rigdrive.iteration.drafting import with_waiting_drive, write_drive
 from rigdrive.iteration.folder import FRF_FILE, STARTING, TARGET, Folder
 from rigdrive.iteration.laws.adaptive import Proposal
 from rigdrive.iteration.laws.choice import adopted_drive
 from rigdrive.iteration.lessons import lessons_from
 from rigdrive.iteration.options import IterationOptions, gains_of
-from rigdrive.iteration.preparation import check_target, controlled_preloads, rig_identity
+from rigdrive.iteration.preparation import check_target
 from rigdrive.iteration.state import Play, State, best_play
 from rigdrive.iteration.status import IterationStatus, as_json, status_of, stop_rule
 from rigdrive.parallel import one_blas_thread
@@ -30,8 +32,9 @@ from rigdrive.rigs import safety
 from rigdrive.rigs.limits import preloads
 from rigdrive.rigs.playing import require_connection
 from rigdrive.rigs.profile import Profile, revalidated
+from rigdrive.signals.band import Band
 from rigdrive.signals.history import Provenance, TimeHistory, joint_provenance
-from rigdrive.storage import PathLike, locked, step
+from rigdrive.storage import PathLike, file_hash, locked, step
 
 
 class Iteration:
@@ -119,7 +122,14 @@ class Iteration:
             inputs = joint_provenance(target.provenance, frf.provenance, drive.provenance if drive else ())
             origin = place.origin_of(profile)
             state = State(
-                settings=options, rig=origin, inputs=inputs, drives_written=0, ramp=plant.ramp, lessons=lessons
+                settings=options,
+                rig=origin,
+                inputs=inputs,
+                drives_written=0,
+                ramp=plant.ramp,
+                lead=plant.lead,
+                lessons=lessons,
+                control=control_of(profile, file_hash(place.path / FRF_FILE)),
             )
             if adopted:
                 write_drive(place, state, Proposal(adopted), None, 1.0, adopted=True)
@@ -211,10 +221,52 @@ class Iteration:
         ----------
         options : IterationOptions, optional
         profile : Profile, optional
-            It may differ in its connection, its recorder and its limits.
+            It may differ in its connection, its recorder and its limits, and in what `retune` can change.
         """
-        with self._working(options, profile) as state:
-            self._adjusted(state, options, profile)
+        wanted = Adjustment(options, profile and revalidated(profile))
+        with self._working(wanted) as state:
+            adjusted(self._folder, state, wanted)
+
+    def retune(
+        self,
+        *,
+        band: Band | None = None,
+        response_bands: Mapping[str, Band] | None = None,
+        weights: Mapping[str, float] | None = None,
+        monitors: Mapping[str, bool] | None = None,
+        frf: FRF | None = None,
+        options: IterationOptions | None = None,
+        accept: bool = False,
+    ) -> IterationStatus:
+        """Change what is controlled, or take a new FRF, and write a new drive. The plays are kept, and scored anew.
+
+        Parameters
+        ----------
+        band : (float, float), optional
+            The rig's control band in Hz. It cannot move to or from 0 Hz. A narrower one is taken out of the drive.
+        response_bands : mapping of str to (float, float), optional
+            Bands for single responses, inside the rig's.
+        weights : mapping of str to float, optional
+            New weights for these responses.
+        monitors : mapping of str to bool, optional
+            True makes a response a monitor, and False controls it again.
+        frf : FRF, optional
+            A new FRF of this rig. The folder keeps the old one.
+        options : IterationOptions, optional
+            New settings.
+        accept : bool
+            Take an FRF that does not cover the band, or that explains the last play far worse than the old one.
+
+        Returns
+        -------
+        IterationStatus
+        """
+        with self._working() as state:
+            old = self._folder.profile
+            new = retuned_profile(old, band, response_bands or {}, weights or {}, monitors or {})
+            wanted = Adjustment(options, None if new.model_dump() == old.model_dump() else new, frf, is_own_copy=True)
+            require_fitting(self._folder, state, wanted, accept)
+            return status_of(self._folder.path, with_waiting_drive(self._folder, adjusted(self._folder, state, wanted)))
 
     def step(
         self,
@@ -249,9 +301,10 @@ class Iteration:
         LimitError
             If it shows an overload. No drive waits then, until the next `step` or `run`.
         """
-        with self._working(options, profile) as state:
+        wanted = Adjustment(options, profile and revalidated(profile))
+        with self._working(wanted, accept) as state:
             if response is None:
-                state = self._adjusted(state, options, profile)
+                state = adjusted(self._folder, state, wanted)
             else:
                 given = response if isinstance(response, TimeHistory) else Path(response)
                 taken = intake.take(
@@ -263,7 +316,7 @@ class Iteration:
                     reading=reading,
                     new_profile=profile,
                 )
-                state = self._adjusted(taken.state, options, profile)
+                state = adjusted(self._folder, taken.state, wanted)
                 taken.require_no_overload()
             return status_of(self._folder.path, with_waiting_drive(self._folder, state))
 
@@ -274,6 +327,7 @@ class Iteration:
         before_play: Callable[[IterationStatus], None] | None = None,
         after_play: Callable[[IterationStatus], None] | None = None,
         accept: bool = False,
+        should_stop: Callable[[], bool] | None = None,
     ) -> IterationStatus:
         """Play on the profile's rig until a stop rule holds.
 
@@ -286,6 +340,8 @@ class Iteration:
         accept : bool
             Take the recording that the last run refused, or else the first faulty one, and later ones with the same
             faults.
+        should_stop : callable, optional
+            It is asked once before each play. If it returns True, that drive stays waiting, and the run ends.
 
         Returns
         -------
@@ -309,9 +365,11 @@ class Iteration:
                 taken.require_no_overload()
                 state, passes = taken.state, passes - 1
             for _ in range(passes):
-                if stop_rule(state.plays, state.settings):
+                if stop_rule(state.plays, state.settings, state.changed_after):
                     break
                 state = with_waiting_drive(folder, state)
+                if should_stop and should_stop():
+                    break
                 if before_play:
                     before_play(status_of(folder.path, state))
                 taken = play_waiting_drive(folder, state, waiver)
@@ -336,49 +394,23 @@ class Iteration:
         -------
         IterationStatus
         """
-        with self._working(options) as state:
+        with self._working(Adjustment(options)) as state:
             with concerning(self._folder.path):
                 state = transitions.rolled_back(state, to)
             state = self._folder.commit(replace(state, settings=options or state.settings))
             return status_of(self._folder.path, with_waiting_drive(self._folder, state))
 
     @contextmanager
-    def _working(self, options: IterationOptions | None = None, profile: Profile | None = None) -> Iterator[State]:
+    def _working(self, wanted: Adjustment | None = None, accept: bool = False) -> Iterator[State]:
         """Lock and load. Settings or a profile that do not fit are refused before anything else is done."""
         with locked(self._folder.path), one_blas_thread():
             state = self._folder.load()
-            gains_of(options or state.settings, self._folder.profile)
-            if profile is None:
+            if wanted:
+                require_fitting(self._folder, state, wanted, accept)
+            if not (wanted and wanted.profile):
                 self._folder.warn_of_changed_origin(state.rig)
-            elif rig_identity(revalidated(profile)) != rig_identity(self._folder.profile):
-                raise InputError(
-                    f"the profile '{profile.name}': only the connection and the limits can change during an iteration; "
-                    "start a new one from the best drive, with --drive"
-                )
-            elif controlled_preloads(profile) != controlled_preloads(self._folder.profile):
-                raise InputError(
-                    f"the profile '{profile.name}': another preload is another target for a response that is "
-                    "controlled from 0 Hz; start a new iteration"
-                )
             self._folder.withdraw_strays(state)
             yield state
-
-    def _adjusted(self, state: State, options: IterationOptions | None, profile: Profile | None) -> State:
-        if not options and not profile:
-            return state
-        folder, old = self._folder, self._folder.profile
-        new = revalidated(profile) if profile else old
-        origin = folder.origin_of(new) if profile else state.rig
-        limits_change = (new.drive, new.response) != (old.drive, old.response)
-        changed = transitions.adjusted(state, options or state.settings, origin, limits_change)
-        if changed.next is None and folder.recordings_of(state.next):
-            raise InputError(
-                f"{folder.path}: the waiting drive has been played; take that play first, then change the settings"
-            )
-        if profile:
-            # The profile goes first: should the process die now, the next one judges the waiting drive by it.
-            folder.put_profile(new)
-        return folder.commit(changed)
 
     def _played(self, state: State, number: int | None) -> Play:
         play = best_play(state.plays) if number is None else state.play(number)

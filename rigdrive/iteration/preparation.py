@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from rigdrive.errors import concerning, quoted, warn
+from rigdrive.errors import InputError, concerning, quoted, warn
 from rigdrive.fatigue.projection import channel_damage, ratio
 from rigdrive.identification.plant import Plant
+from rigdrive.iteration.control import with_control_of
 from rigdrive.iteration.levels import lost_means, target_levels
 from rigdrive.rigs import safety
 from rigdrive.rigs.limits import load_extremes, preloads
@@ -23,11 +24,26 @@ _MOST_OUTSIDE, _MOST_DAMAGE_ABOVE = 0.2, 0.5
 
 
 def rig_identity(profile: Profile) -> tuple[Any, ...]:
-    """What must stay as it is for earlier plays to count: all but the connection, the recorder and the limits."""
+    """What must stay as it is for a job's plays to count: all but the connection, the recorder and the limits."""
     # Job ledgers hold a hash of this, so a drive's band appears only where there is one.
     channels = [channel.model_dump(exclude=_CHANGEABLE_KEYS, exclude_none=True) for channel in profile.drive]
     channels += [channel.model_dump(exclude=_CHANGEABLE_KEYS) for channel in profile.response]
     return profile.sample_rate, profile.band, profile.frame, channels
+
+
+def require_same_rig(old: Profile, new: Profile) -> None:
+    """Refuse a profile under which the plays of an iteration would mean something else."""
+    has_same_channels = (new.drive_names, new.response_names) == (old.drive_names, old.response_names)
+    if not has_same_channels or rig_identity(with_control_of(new, old)) != rig_identity(old):
+        raise InputError(
+            f"the profile '{new.name}': only the connection, the limits, the bands, the weights and the monitors can "
+            "change during an iteration; start a new one from the best drive, with --drive"
+        )
+    if controlled_preloads(with_control_of(new, old)) != controlled_preloads(old):
+        raise InputError(
+            f"the profile '{new.name}': another preload is another target for a response that is "
+            "controlled from 0 Hz; start a new iteration"
+        )
 
 
 def controlled_preloads(profile: Profile) -> list[float]:

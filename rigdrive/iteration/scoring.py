@@ -17,6 +17,7 @@ from rigdrive.tables import CHANNEL, Column, Table, percent, records
 
 _SHORTFALL_SECONDS = 0.5
 _MOST_SHORTFALLS = 20
+_WORST_SECONDS = 2.0
 
 
 def score(plant: Plant, response: Array, slope: float) -> tuple[ChannelScore, ...]:
@@ -44,6 +45,20 @@ def score(plant: Plant, response: Array, slope: float) -> tuple[ChannelScore, ..
         variance_ratio=rms**2,
     )
     return tuple(ChannelScore(**row) for row in rows)
+
+
+def worst_error(scores: Sequence[ChannelScore]) -> float:
+    return max(item.rms_error or 0.0 for item in scores if item.controlled)
+
+
+def worst_stretch(error: Array, sample_rate: float) -> slice:
+    """The two seconds around the place where one channel's `error` has the most energy."""
+    from scipy.ndimage import uniform_filter1d
+
+    width = min(round(_WORST_SECONDS * sample_rate), len(error))
+    middle = uniform_filter1d((error - error.mean()) ** 2, max(width // 4, 1)).argmax()
+    start = int(np.clip(middle - width // 2, 0, len(error) - width))
+    return slice(start, start + width)
 
 
 def error_table(scores: Sequence[ChannelScore], title: str) -> Table:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from rigdrive.iteration.options import IterationOptions
 from rigdrive.rigs.limits import Extreme, Levels, Peak
+from rigdrive.signals.band import Band
 from rigdrive.signals.history import Provenance
 
 
@@ -145,11 +146,31 @@ class Lesson:
     samples: int
 
 
+@dataclass(frozen=True)
+class Control:
+    """What the plays are scored by, and the steps are made with. A monitor has the weight 0."""
+
+    bands: dict[str, Band]
+    weights: dict[str, float]
+    drive_bands: tuple[Band, ...]
+    frf_sha256: str
+
+
+@dataclass(frozen=True)
+class Change:
+    """The control was changed `after` the drive of that number had been written. `text` says how."""
+
+    after: int
+    text: str
+    before: Control
+
+
 @dataclass(frozen=True, kw_only=True)
 class State:
     """`next` is the drive that waits to be played, if it has been written.
 
-    Each drive takes `ramp` samples to reach the target's level. That is stored, as the limits behind it can change.
+    Each drive has a `lead`, and then takes `ramp` samples to reach the target's level. Both are stored, as the band and
+    the limits behind them can change. The first release stored neither `lead` nor `control`.
     """
 
     settings: IterationOptions
@@ -160,7 +181,15 @@ class State:
     next: Drive | None = None
     halt: Halt | None = None
     ramp: int = 0
+    lead: int = 0
     lessons: tuple[Lesson, ...] = ()
+    control: Control | None = None
+    changes: tuple[Change, ...] = ()
+
+    @property
+    def changed_after(self) -> int:
+        """The number of the last drive that was made before the control changed, or 0."""
+        return self.changes[-1].after if self.changes else 0
 
     @property
     def active(self) -> list[Play]:

@@ -38,8 +38,8 @@ def play_from_json(play: dict[str, Any]) -> Play:
     return _PLAY.validate_python(play)
 
 
-def stop_rule(plays: Sequence[Play], options: IterationOptions) -> str | None:
-    """Which stop rule the best play meets, if any."""
+def stop_rule(plays: Sequence[Play], options: IterationOptions, changed_after: int) -> str | None:
+    """Which stop rule the best play meets, if any. Progress is judged by the plays since the control last changed."""
     best, tolerance, window = best_play(plays), options.tolerance, options.damage_window
     if best is None or (tolerance == 0 and not window):
         return None
@@ -50,6 +50,7 @@ def stop_rule(plays: Sequence[Play], options: IterationOptions) -> str | None:
     if is_close and window and window[0] <= lowest and highest <= window[1]:
         return "damage window"
     counting = [play for play in active_plays(plays) if not play.barred and not play.provisional]
+    counting = [play for play in counting if play.number > changed_after]
     aims_at_damage = any(play.damage_scales for play in counting[-_STALL_PLAYS:]) and window
     errors = [play.off_window if aims_at_damage else play.worst_rms_error for play in counting]
     if aims_at_damage and sum(bool(play.damage_scales) for play in counting) < _STALL_PLAYS:
@@ -97,6 +98,13 @@ def means_text(play: Play) -> str:
     return listed and f"Caution: the mean is not reproduced on {listed}."
 
 
+def export_lines(path: object, exported: dict[str, Any]) -> list[str]:
+    """What is said of a drive that was exported to `path`."""
+    play = play_from_json(exported)
+    wrote = f"Wrote {path}: drive {play.number}, with {play.worst_rms_error:.2%} RMS error on its worst channel."
+    return [line for line in (wrote, damage_text(play), aim_text(play), means_text(play)) if line]
+
+
 @dataclass(frozen=True)
 class IterationStatus:
     """Where an iteration stands.
@@ -113,6 +121,8 @@ class IterationStatus:
         The overload that has stopped the loop, until the next drive is written.
     learned_from : list of dict
         The plays of earlier iterations that this one started from, each with its `folder` and `number`.
+    changes : list of dict
+        Each change of bands, weights, monitors or FRF: its `text`, and the number of the drive that it came `after`.
     """
 
     folder: Path
@@ -121,6 +131,7 @@ class IterationStatus:
     next_drive: dict[str, Any] | None
     overload: str | None = None
     learned_from: list[dict[str, Any]] = field(default_factory=list)
+    changes: list[dict[str, Any]] = field(default_factory=list)
 
     @cached_property
     def _records(self) -> list[Play]:
@@ -140,7 +151,7 @@ class IterationStatus:
     @property
     def stop(self) -> str | None:
         """Which stop rule is met by the best play, if any: "tolerance", "damage window" or "no progress"."""
-        return stop_rule(self._records, self.options)
+        return stop_rule(self._records, self.options, self.changes[-1]["after"] if self.changes else 0)
 
     @property
     def converged(self) -> bool:
@@ -149,7 +160,16 @@ class IterationStatus:
 
     def verdict(self) -> str:
         """The result in words, always with the damage ratios."""
-        return " ".join(text for text in (self.overload, self._result_text(), self._lessons_text()) if text)
+        texts = (self.overload, self._result_text(), self._changes_text(), self._lessons_text())
+        return " ".join(text for text in texts if text)
+
+    def _changes_text(self) -> str:
+        sentences = [f"From drive {change['after'] + 1} on, {change['text']}." for change in self.changes]
+        if sentences and self.plays:
+            sentences.append("All plays are scored by the bands and monitors in force now.")
+        if sentences and self.best and self.best["number"] <= self.changes[-1]["after"]:
+            sentences.append(f"Drive {self.best['number']} was made before the change.")
+        return " ".join(sentences)
 
     def _lessons_text(self) -> str:
         if not self.learned_from or self.options.method != "adaptive":
@@ -198,6 +218,7 @@ class IterationStatus:
             "converged": self.converged,
             "overload": self.overload,
             "learned_from": self.learned_from,
+            "changes": self.changes,
             "verdict": self.verdict(),
             "next_drive": self.next_drive and {"path": str(self.folder / self.next_drive["file"]), **self.next_drive},
         }
@@ -259,7 +280,8 @@ class IterationStatus:
 def status_of(folder: Path, state: State) -> IterationStatus:
     plays = [as_json(play) for play in state.plays]
     waiting, lessons = as_json(state.next) if state.next else None, [asdict(lesson) for lesson in state.lessons]
-    return IterationStatus(folder, state.settings, plays, waiting, _overload_text(state), lessons)
+    changes = [{"after": change.after, "text": change.text} for change in state.changes]
+    return IterationStatus(folder, state.settings, plays, waiting, _overload_text(state), lessons, changes)
 
 
 def _overload_text(state: State) -> str | None:

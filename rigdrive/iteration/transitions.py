@@ -6,12 +6,13 @@ no drive waits ── written ──> a drive waits ── played ──> no dri
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from rigdrive.errors import InputError
 from rigdrive.iteration.options import IterationOptions, give_same_drive
-from rigdrive.iteration.state import Drive, Halt, Origin, Outcome, Play, State, best_play
+from rigdrive.iteration.state import Change, Control, Drive, Halt, Origin, Outcome, Play, State, best_play
 from rigdrive.rigs import safety
 from rigdrive.rigs.limits import LOAD, Loads, Peak
 from rigdrive.rigs.profile import Profile
@@ -51,22 +52,44 @@ def withdrawn(state: State) -> State:
 
 def played(state: State, outcome: Outcome, loads: Loads, accepted: bool) -> State:
     """A repaired play is provisional unless `accepted`, or unless it follows another, as with a lasting hum."""
-    drive, best = state.unanswered, best_play(state.plays)
+    drive = state.unanswered
     assert drive is not None
+    best = _best_alike(drive, state.plays, state)
     motion = tuple(extreme for extreme in drive.extremes if extreme.quantity != LOAD)
     measured = replace(drive, idle=loads.idle, extremes=motion + loads.extremes)
-    lowest = best.worst_rms_error if best else float("inf")
-    # Aiming at the damage is an error by design.
-    margin = _DIVERGED_MARGIN + max((abs(scale - 1) for scale in drive.damage_scales.values()), default=0.0)
     follows_repairs = bool(state.active and state.active[-1].repairs)
     play = Play(
         **vars(measured),
         **vars(outcome),
-        diverged=outcome.worst_rms_error > max(_DIVERGED_FACTOR * lowest, lowest + margin),
+        diverged=_has_diverged(drive, outcome.worst_rms_error, best),
         undone=False,
         provisional=bool(outcome.repairs) and not accepted and not follows_repairs,
     )
     return replace(state, plays=(*state.plays, play), next=None, halt=None)
+
+
+def _best_alike(drive: Drive, plays: Sequence[Play], state: State) -> Play | None:
+    """The best of the `plays` that were made with the same control as the `drive`, and so can be its measure."""
+    first = max((change.after for change in state.changes if change.after < drive.number), default=0)
+    return best_play([play for play in plays if play.number > first])
+
+
+def _has_diverged(drive: Drive, error: float, best: Play | None) -> bool:
+    lowest = best.worst_rms_error if best else float("inf")
+    # Aiming at the damage is an error by design.
+    margin = _DIVERGED_MARGIN + max((abs(scale - 1) for scale in drive.damage_scales.values()), default=0.0)
+    return error > max(_DIVERGED_FACTOR * lowest, lowest + margin)
+
+
+def retuned(state: State, control: Control, text: str, rescored: Sequence[Play]) -> State:
+    """The state under another `control`, by which its plays have been `rescored`."""
+    assert state.control is not None
+    plays: list[Play] = []
+    for play in rescored:
+        best = _best_alike(play, plays, state)
+        plays.append(replace(play, diverged=_has_diverged(play, play.worst_rms_error, best)))
+    change = Change(state.drives_written, text, state.control)
+    return replace(state, plays=tuple(plays), control=control, changes=(*state.changes, change))
 
 
 def halted(state: State, overloads: tuple[Peak, ...]) -> State:
@@ -74,9 +97,9 @@ def halted(state: State, overloads: tuple[Peak, ...]) -> State:
     return replace(state, next=None, halt=Halt(state.unanswered, overloads))
 
 
-def adjusted(state: State, options: IterationOptions, origin: Origin, limits_change: bool) -> State:
-    """New settings or limits withdraw a waiting drive that was made for the old ones."""
-    keeps_drive = give_same_drive(options, state.settings) and not limits_change
+def adjusted(state: State, options: IterationOptions, origin: Origin, rig_changes: bool) -> State:
+    """New settings, limits or control withdraw a waiting drive that was made for the old ones."""
+    keeps_drive = give_same_drive(options, state.settings) and not rig_changes
     if state.next and state.next.damage_scales and options.damage_window != state.settings.damage_window:
         keeps_drive = False
     return replace(state, settings=options, rig=origin, next=state.next if keeps_drive else None)
@@ -102,14 +125,17 @@ class Basis:
 
 
 def basis_of(state: State) -> Basis:
-    plays, best = state.active, best_play(state.plays)
+    plays = state.active
     if not plays:
         return Basis([], 1.0)
+    best = _best_alike(plays[-1], plays, state)
+    # What made the steps shorter before a change may be mended by it.
+    caution = plays[-1].caution if plays[-1].number > state.changed_after else 1.0
     if plays[-1].diverged and best and best is not plays[-1]:
         others = [play for play in plays if play is not best]
-        return Basis([*others, best], plays[-1].caution * _CAUTION_AFTER_DIVERGING)
+        return Basis([*others, best], caution * _CAUTION_AFTER_DIVERGING)
     recovery = _ADAPTIVE_RECOVERY if state.settings.method == "adaptive" else 1.0
-    return Basis(plays, min(1.0, plays[-1].caution * recovery))
+    return Basis(plays, min(1.0, caution * recovery))
 
 
 def overtaken_play(state: State) -> Play | None:

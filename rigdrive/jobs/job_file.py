@@ -1,6 +1,7 @@
 """The keys of a job file."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
@@ -10,6 +11,7 @@ from rigdrive.errors import InputError, concerning
 from rigdrive.fatigue.rainflow import DEFAULT_SLOPE
 from rigdrive.iteration.options import IterationOptions
 from rigdrive.jobs.duty_file import FieldEvent, ReadTable
+from rigdrive.rigs.profile import Profile, load_profile
 from rigdrive.settings import Count, Name, NotNegative, Number, Positive, Seed, Settings
 from rigdrive.signals.conditioning import parse_step
 
@@ -83,6 +85,14 @@ class Job(Settings):
     identify: IdentifyTable = IdentifyTable()
     iterate: IterateTable = IterateTable()
     recordings: ReadTable = ReadTable()
+
+    def profile(self, path: Path) -> Profile:
+        """`path` is the job's own file."""
+        with concerning(path):
+            return load_profile(path.parent / self.rig if (path.parent / self.rig).is_file() else self.rig)
+
+    def results(self, path: Path) -> Path:
+        return path.parent / (self.output or f"{path.stem}-results")
 
     def edit_options(self, event: JobEvent) -> EditOptions | None:
         table = self.accelerate.model_dump()

@@ -9,7 +9,8 @@ from rigdrive.errors import InputError
 from rigdrive.storage import read_json, set_aside, to_json, write_json
 from rigdrive.version import __version__
 
-_FORMAT, _VERSION, _FILE = "rigdrive job ledger", 1, "job.json"
+LEDGER = "job.json"
+_FORMAT, _VERSION = "rigdrive job ledger", 1
 
 
 def key_of(*inputs: Any) -> str:
@@ -18,14 +19,14 @@ def key_of(*inputs: Any) -> str:
 
 class Ledger:
     def __init__(self, folder: Path, force: bool) -> None:
-        self._path, self._force = folder / _FILE, force
+        self._path, self._force = folder / LEDGER, force
         self._stages: dict[str, Any] = read_json(self._path, _FORMAT, _VERSION)["stages"] if self._path.exists() else {}
 
     @staticmethod
     def require_own(folder: Path, force: bool) -> None:
         strangers = (
             folder.is_dir()
-            and not (folder / _FILE).exists()
+            and not (folder / LEDGER).exists()
             and any(not entry.name.startswith(".") for entry in folder.iterdir())
         )
         if folder.is_file() or (strangers and not force):

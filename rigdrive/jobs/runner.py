@@ -1,6 +1,7 @@
 """Running a job: condition, accelerate, identify, iterate, and report the mileage."""
 
 import json
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -20,17 +21,17 @@ from rigdrive.identification.plant import Plant, on_profile
 from rigdrive.iteration.folder import Folder
 from rigdrive.iteration.loop import Iteration
 from rigdrive.iteration.preparation import controlled_preloads, rig_identity
-from rigdrive.jobs.event_loop import EventLoop, OperatorNeeded, Say, operators_recording
+from rigdrive.jobs.event_loop import EventLoop, Operator, OperatorNeeded, Say, operators_recording, recordings_at
 from rigdrive.jobs.job_file import Job, JobEvent
 from rigdrive.jobs.ledger import Ledger, key_of
 from rigdrive.parallel import one_blas_thread
 from rigdrive.planning.duty import Event, repeats_of
 from rigdrive.planning.mileage import Mileage, equivalent_mileage
 from rigdrive.rigs.playing import play_into, read_recording
-from rigdrive.rigs.profile import load_profile
 from rigdrive.signals.conditioning import condition
 from rigdrive.signals.history import TimeHistory, channel_index, same_rate
 from rigdrive.storage import PathLike, file_hash, input_step, locked, write_json, write_text
+from rigdrive.tables import Table
 
 
 @dataclass
@@ -68,7 +69,15 @@ class JobResult:
 
 
 @one_blas_thread()
-def run_job(path: PathLike, *, force: bool = False, say: Say = lambda _: None, accept: bool = False) -> JobResult:
+def run_job(
+    path: PathLike,
+    *,
+    force: bool = False,
+    say: Say = lambda _: None,
+    accept: bool = False,
+    show: Callable[[Sequence[Table]], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+) -> JobResult:
     """Run those stages of a job that are not finished yet.
 
     Parameters
@@ -81,6 +90,10 @@ def run_job(path: PathLike, *, force: bool = False, say: Say = lambda _: None, a
         It is given a line of text at each stage.
     accept : bool
         Take a recording that looks faulty, and start although a drive is implausible beside the noise.
+    show : callable, optional
+        It is given the tables of `iterate step`: those of each play, and of each drive before it is played.
+    should_stop : callable, optional
+        It is asked once before each play on a connected rig. If it returns True, the job ends unfinished.
 
     Returns
     -------
@@ -91,18 +104,16 @@ def run_job(path: PathLike, *, force: bool = False, say: Say = lambda _: None, a
     LimitError
         After an overload, or if a finished drive passes a limit that was lowered since.
     """
-    return _Runner(Path(path), force, say, accept).run()
+    operator = Operator(say, show or (lambda _: None), should_stop or (lambda: False))
+    return _Runner(Path(path), force, operator, accept).run()
 
 
 class _Runner:
-    def __init__(self, path: Path, force: bool, say: Say, accept: bool) -> None:
-        self.path, self.home, self.force, self.say, self.accept = path, path.parent, force, say, accept
+    def __init__(self, path: Path, force: bool, operator: Operator, accept: bool) -> None:
+        self.path, self.home, self.force, self.accept = path, path.parent, force, accept
+        self.operator, self.say = operator, operator.say
         self.job = load_settings(Job, path)
-        with concerning(path):
-            self.profile = load_profile(
-                self.home / self.job.rig if (self.home / self.job.rig).is_file() else self.job.rig
-            )
-        self.folder = self.home / (self.job.output or f"{path.stem}-results")
+        self.profile, self.folder = self.job.profile(path), self.job.results(path)
         self.result = JobResult(self.folder)
 
     def run(self) -> JobResult:
@@ -215,11 +226,14 @@ class _Runner:
             rig_identity(self.profile),
             [channel.noise_rms for channel in self.profile.drive],
         )
-        recordings = sorted(self.folder.glob(f"{stem.name}.*"))
+        recordings = recordings_at(stem)
         self.ledger.guard("Noise", key, recordings)
         if not any(path.exists() for path in recordings):
             write(noise, drive, force=True, frame=self.profile.frame)
+            self.ledger.enter("Profile of the noise", file_hash(self.profile.path))
             if self.profile.connection.kind != "manual":
+                if self.operator.should_stop():
+                    raise OperatorNeeded("The job was stopped before the noise was played.")
                 play_into(read(drive), self.profile, stem.with_suffix(".h5"))
         recording = operators_recording(stem, drive)
         key = key_of(key, file_hash(recording), self.job.identify.model_dump())
@@ -260,7 +274,7 @@ class _Runner:
 
     def _iterated(self, event: JobEvent, target: TimeHistory, frf: FRF, key: str) -> TimeHistory:
         folder, stage = self.folder / event.folder, f"Iteration {event.name}"
-        loop = EventLoop(self.job, self.profile, folder, stage, self.say, self.accept)
+        loop = EventLoop(self.job, self.profile, folder, stage, self.ledger, self.operator, self.accept)
         self.ledger.guard(
             stage, key_of(key, rig_identity(self.profile), *controlled_preloads(self.profile)), loop.played_files
         )

@@ -33,4 +33,4 @@ def playlist_orders(repeats: tuple[int, ...], blocks: int) -> list[tuple[Array, 
 
 def playlist_table(rows: list[dict[str, Any]]) -> Table:
     columns = [Column("block", "Block"), Column("drive", "Drive"), Column("repeats", "Repeats")]
-    return Table("Playlist", [*columns, Column("seconds", "Time", "s")], rows)
+    return Table("Playlist", [*columns, Column("seconds", "Time", "s"), Column("file", "File")], rows)

@@ -7,24 +7,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rigdrive.identification.advice import USABLE_COHERENCE
-from rigdrive.identification.frf import FRF, balancing_scales
+from rigdrive.identification.frf import FRF, main_drives, shown_lines
+from rigdrive.iteration.scoring import worst_stretch
 from rigdrive.iteration.status import IterationStatus
 from rigdrive.reports.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH, label, legend, log_scale, panels, trace
 from rigdrive.rigs.limits import Peak
-from rigdrive.signals.history import Array, TimeHistory
+from rigdrive.signals.history import TimeHistory
 
 _MOST_PANELS_ACROSS = 6
-_ENLARGED_SECONDS = 2.0
-
-
-def _shown_lines(frf: FRF) -> Array:
-    lines = np.flatnonzero(frf.lines_in(frf.settings.get("band")) & (frf.frequency > 0))
-    return lines[:: -(-len(lines) // 1500)]
 
 
 def frf_matrix_figure(frf: FRF) -> Figure:
     """Every magnitude, or for a large rig one map of the coupling."""
-    lines, (rows, columns) = _shown_lines(frf), frf.matrix.shape[1:]
+    lines, (rows, columns) = shown_lines(frf), frf.matrix.shape[1:]
     size = np.abs(frf.matrix[lines]).clip(1e-300)
     if max(rows, columns) > _MOST_PANELS_ACROSS:
         figure, (axis,) = panels(1, height=5.2)
@@ -57,9 +52,8 @@ def frf_matrix_figure(frf: FRF) -> Figure:
 
 def frf_detail_figure(frf: FRF, rows: Sequence[int]) -> Figure:
     """Each response with the drive that moves it most, and its multiple coherence."""
-    lines = _shown_lines(frf)
-    frequency, strength = frf.frequency[lines], np.median(np.abs(frf.matrix[lines]), axis=0)
-    main = (strength / balancing_scales(strength)[1]).argmax(axis=1)
+    lines = shown_lines(frf)
+    frequency, main = frf.frequency[lines], main_drives(frf)
     figure, axes = panels(3 * len(rows), 3, 1.1)
     for (magnitude, phase, coherence), row in zip(np.reshape(axes, (-1, 3)), rows, strict=True):
         entry = frf.matrix[lines, row, main[row]]
@@ -81,7 +75,7 @@ def frf_detail_figure(frf: FRF, rows: Sequence[int]) -> Figure:
 
 def condition_figure(frf: FRF) -> Figure:
     figure, (axis,) = panels(1, height=1.3)
-    lines = _shown_lines(frf)
+    lines = shown_lines(frf)
     condition = frf.condition[lines]
     axis.plot(frf.frequency[lines], condition, color=BLUE)
     log_scale(axis, "y")
@@ -109,18 +103,14 @@ def convergence_figure(status: IterationStatus) -> Figure:
 
 
 def replication_figure(target: TimeHistory, response: TimeHistory, rows: Sequence[int]) -> Figure:
-    from scipy.ndimage import uniform_filter1d
-
     figure = Figure(figsize=(WIDTH, 1.1 * len(rows) + 0.9), layout="constrained")
     axes = figure.subplots(len(rows), 2, sharey="row", squeeze=False, width_ratios=(3, 2))
-    rate, width = target.sample_rate, min(round(_ENLARGED_SECONDS * target.sample_rate), target.samples)
+    rate = target.sample_rate
     for (whole, close), row in zip(axes, rows, strict=True):
         error = response.data[row] - target.data[row]
         about_mean = error + target.data[row].mean()
-        start = int(
-            np.clip(uniform_filter1d(error**2, max(width // 4, 1)).argmax() - width // 2, 0, target.samples - width)
-        )
-        for axis, part in ((whole, slice(0, None)), (close, slice(start, start + width))):
+        worst = worst_stretch(error, rate)
+        for axis, part in ((whole, slice(0, None)), (close, worst)):
             trace(axis, target.data[row, part], rate, part.start / rate, color=BLUE, linewidth=1.0, label="Target")
             trace(
                 axis, response.data[row, part], rate, part.start / rate, color=ORANGE, linewidth=0.5, label="Response"
@@ -134,7 +124,7 @@ def replication_figure(target: TimeHistory, response: TimeHistory, rows: Sequenc
                 linewidth=0.4,
                 label="Error, about the target's mean",
             )
-        whole.axvspan(start / rate, (start + width) / rate, color=RED, alpha=0.25, linewidth=0, zorder=4)
+        whole.axvspan(worst.start / rate, worst.stop / rate, color=RED, alpha=0.25, linewidth=0, zorder=4)
         whole.set_ylabel(label(target.names[row], target.units[row], 16))
     for axis, title in zip(axes.T, ("Whole record", "Worst stretch"), strict=True):
         axis[0].set_title(title)

@@ -2,13 +2,12 @@
 
 import shutil
 import tempfile
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from rigdrive import progress
-from rigdrive.errors import InputError, RigdriveWarning, RigError
+from rigdrive.errors import InputError, RigError, warnings_to
 from rigdrive.formats.files import read, write
 from rigdrive.formats.options import ReadOptions
 from rigdrive.rigs import safety
@@ -52,12 +51,15 @@ def record(drive: TimeHistory, profile: Profile, recording: Path) -> None:
             write(simulate(drive, profile), recording, force=True)
 
 
+def leniently(reading: ReadOptions | None) -> ReadOptions:
+    return replace(reading or ReadOptions(), fill_gaps=True, allow_truncated=True)
+
+
 def salvaged_loads(path: PathLike, profile: Profile, reading: ReadOptions | None = None) -> Loads:
     """The loads in a file that may be cut off, have gaps or lack channels, as far as it can be read at all."""
-    lenient = replace(reading or ReadOptions(), fill_gaps=True, allow_truncated=True)
+    lenient = leniently(reading)
     single_channels = [replace(lenient, channels=(name,)) for name in lenient.channels or profile.response_names]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RigdriveWarning)
+    with warnings_to(lambda _: None):
         with suppress(InputError):
             return measured_loads(read(path, lenient), profile)
         parts = []

@@ -1,6 +1,7 @@
 """The safety gate: what may be written, played, accepted and exported, and every margin to a limit.
 
-`noise`, `play`, `identify`, `iterate` and jobs all come through here, with the profile that is in force.
+`noise`, `play`, `identify`, `iterate`, `scale`, `sequence`, jobs and the console all come through here, with the
+profile that is in force.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -76,7 +77,7 @@ IDLE_TOLERANCE = 0.05
 
 _SUSTAINED_OVER_RMS = 1.645  # of Gaussian noise
 _FLOAT_TOLERANCE = 1e-9
-_OVERRULE = "If it is right after all, add --accept"
+OVERRULE = "If it is right after all, add --accept"
 
 
 # Limits in force
@@ -177,6 +178,10 @@ def _cleared(drive: TimeHistory, profile: Profile) -> Cleared:
 
 def checked_drive(history: TimeHistory, profile: Profile) -> Cleared:
     """`history` as the rig will play it, or an error: it must start and end at rest and keep all limits."""
+    return _cleared(_resting_drive(history, profile), profile)
+
+
+def _resting_drive(history: TimeHistory, profile: Profile) -> TimeHistory:
     drive = on_rig_channels(history, profile)
     with concerning(history.source):
         for channel, off, values in zip(profile.drive, _off_rest(drive.data, profile), drive.data, strict=True):
@@ -192,7 +197,32 @@ def checked_drive(history: TimeHistory, profile: Profile) -> Cleared:
                 f"{history.source}: channel '{channel.name}' is scaled to {scale:g} {channel.unit}, not to the rig's "
                 f"{channel.full_scale:g}; never load this file into the controller as it is"
             )
-    return _cleared(drive, profile)
+    return drive
+
+
+def scaled_drive(
+    history: TimeHistory, factor: float, forward: Forward | None, profile: Profile, idle: Levels
+) -> tuple[Cleared, Array | None]:
+    """Scale a drive about its rest levels. With `forward`, its predicted change of the responses is checked too.
+
+    The drive as it is given may pass a limit, as scaling is the remedy for that.
+    """
+    drive, rest = _resting_drive(history, profile), rest_levels(profile)
+    rounded, extremes = _rounded(processed(drive, rest + factor * (drive.data - rest), "scale", factor=factor), profile)
+    predicted = forward(rounded.data - rest) if forward else None
+    loads = () if predicted is None else load_extremes(predicted, profile)
+    subject = f"{history.source or 'the drive'}: at {100 * factor:g} %"
+    if passed := beyond_limits((*extremes, *loads), profile, idle):
+        basis = " by the FRF" if passed[0].quantity == LOAD else ""
+        raise LimitError(
+            f"{subject}{basis}, {described(passed)}; take {np.ceil(100 * factor / passed[0].usage) - 1:.0f} % or less. "
+            "Nothing was written"
+        )
+    if near := [peak.name for peak in peaks(loads, profile, idle) if peak.usage > LOAD_HEADROOM]:
+        warn(f"{subject}, the predicted load of {quoted(near)} is over {LOAD_HEADROOM:.0%} of its max_load")
+    if factor > 1 and not forward and any(channel.max_load for channel in profile.response):
+        warn(f"{subject}, its loads are not checked against max_load; give --frf to predict them")
+    return Cleared(rounded, extremes), predicted
 
 
 def ramp_from_rest(level: Array, profile: Profile) -> Array:
@@ -316,6 +346,12 @@ def _sustained(values: Array) -> Array:
     return np.quantile(np.abs(values), SUSTAINED, axis=-1)
 
 
+def refuse_unless(accept: bool, doubt: str) -> None:
+    if not accept:
+        raise InputError(f"{doubt}. {OVERRULE}")
+    warn(doubt)
+
+
 def require_plausible_levels(targets: Mapping[str, Array], profile: Profile, idle: Levels, accept: bool) -> None:
     """Refuse absolute `targets` that seem to count from another zero than the preload does.
 
@@ -340,9 +376,7 @@ def require_plausible_levels(targets: Mapping[str, Array], profile: Profile, idl
             )
         else:
             continue
-        if not accept:
-            raise InputError(f"{text}. {_OVERRULE}")
-        warn(text)
+        refuse_unless(accept, text)
 
 
 def require_plausible_start(demand: Demand, profile: Profile, frf_name: str, accept: bool) -> None:
@@ -384,7 +418,7 @@ def require_plausible_start(demand: Demand, profile: Profile, frf_name: str, acc
     if len(reasons) > 1:
         raise LimitError(f"{text}. Correct that, or lower the target")
     if not accept:
-        raise (LimitError if is_far_beyond else InputError)(f"{text}. {_OVERRULE}")
+        raise (LimitError if is_far_beyond else InputError)(f"{text}. {OVERRULE}")
     warn(text)
 
 
@@ -433,6 +467,6 @@ class Waiver:
         if self.accept and not self._covered:
             self._covered = {(fault.kind, fault.channel) for fault in grave}
         if refused := [fault.text for fault in grave if (fault.kind, fault.channel) not in self._covered]:
-            raise InputError(f"{source or 'the recording'}: {'; '.join(refused[:6])}. Nothing was changed. {_OVERRULE}")
+            raise InputError(f"{source or 'the recording'}: {'; '.join(refused[:6])}. Nothing was changed. {OVERRULE}")
         for fault in faults:
             warn(f"{source or 'the recording'}: {fault.text}")

@@ -30,8 +30,12 @@ def _resolution(channel: Array) -> float:
 
 
 def clipped_samples(channel: Array, extremes: tuple[float, float] | None = None) -> int:
-    """Samples in flat runs at an extreme that the signal enters and leaves steeply, as a rounded peak does not."""
-    count, steep = 0, None
+    return int(np.diff(clipped_runs(channel, extremes)).sum())
+
+
+def clipped_runs(channel: Array, extremes: tuple[float, float] | None = None) -> Array:
+    """The (start, stop) of flat runs at an extreme that the signal enters and leaves steeply, unlike a rounded peak."""
+    found, steep = np.zeros((0, 2), int), None
     for level in set(extremes or (channel.min(), channel.max())):
         runs = runs_of(channel == level)
         runs = runs[(runs[:, 0] > 0) & (runs[:, 1] < len(channel))]
@@ -48,8 +52,9 @@ def clipped_samples(channel: Array, extremes: tuple[float, float] | None = None)
             )
             flat = np.minimum(np.abs(before - level), np.abs(after - level)) > steep
             # Two equal samples also straddle the peak of a test tone.
-            count += int(sizes[flat].sum()) if (sizes[flat] >= _LEAST_CLIPPED_RUN).any() else 0
-    return count
+            if (sizes[flat] >= _LEAST_CLIPPED_RUN).any():
+                found = np.vstack([found, runs[flat]])
+    return found[np.argsort(found[:, 0])]
 
 
 def clipped_channels(history: TimeHistory) -> list[str]:

@@ -1,5 +1,4 @@
 import re
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -8,22 +7,9 @@ import rpc3
 from support import FIXTURES, belgian_job
 
 import rigdrive
-import rigdrive.reports.page
 from rigdrive.jobs.demo import wheel_loads
 
 SECOND_EVENT = '\n[[event]]\nname = "../bumps"\nfield = "history.h5"\nkm = 0.1\nrepeats = 3\nread = { end = 8.0 }\n'
-
-
-@pytest.fixture
-def job(tmp_path, monkeypatch):
-    """Its report has no sections, as drawing them would take most of the time. The tutorial's has them all."""
-    write_page = rigdrive.reports.page.write_page
-    monkeypatch.setattr(
-        rigdrive.reports.page, "write_page", lambda title, _, *place, **keys: write_page(title, [], *place, **keys)
-    )
-    for name in ("job.toml", "rig.toml", "history.h5"):
-        shutil.copy(FIXTURES / "v1" / name, tmp_path)
-    return tmp_path / "job.toml"
 
 
 def test_several_events_run_once_and_plays_are_never_replaced(cli, job):
@@ -156,3 +142,58 @@ def test_a_job_levels_its_joins_and_gives_its_responses_as_absolute_loads(cli, j
         "Editing lap" in again["skipped"]
         and again["events"][0]["editing"]["channels"] == found["events"][0]["editing"]["channels"]
     )
+
+
+@pytest.mark.parametrize("kind", ["simulator", "manual"])
+def test_between_plays_a_job_shows_the_tables_of_a_step(cli, job, kind):
+    change_rig(job, 'simulator"', f'{kind}"')
+    for _ in range(2 if kind == "manual" else 0):
+        play_as_told(cli)
+    shown = cli("run", job).out
+    cli("iterate", "rollback", "results/lap/iteration", "--to", 1)
+    tables = cli("iterate", "status", "results/lap/iteration").out
+    play = tables[tables.index("Drive 1 against the target") : tables.index("drive_00")]
+    assert play in shown and "drive_002.drv: peaks and predicted loads against the limits" in shown
+
+
+def test_the_tables_between_plays_stay_out_of_the_json(cli, job):
+    assert "Drive 1 against the target" in cli("run", job, "--json").err
+
+
+def test_a_play_that_was_rolled_back_does_not_count_against_the_passes(cli, job):
+    cli("run", job)
+    cli("iterate", "rollback", "results/lap/iteration")
+    again = cli("run", job, "--json")
+    assert [play["undone"] for play in again.json["events"][0]["iteration"]["plays"]] == [False, True, False]
+    assert "was rolled back" in again.err and (job.parent / "results/lap/withdrawn-final.drv").exists()
+
+
+def test_a_job_keeps_what_its_iteration_was_retuned_to_until_its_own_settings_change(cli, job):
+    cli("run", job)
+    cli("iterate", "retune", "results/lap/iteration", "--band", "1:15", "--gain", 0.7)
+    change_rig(job, "4000.0", "3900.0")
+    kept = cli("run", job, "--json").json["events"][0]["iteration"]
+    job.write_text(job.read_text() + "gain = 0.9\n")
+    changed = cli("run", job, "--json").json["events"][0]["iteration"]
+    profile = rigdrive.load_profile("results/lap/iteration/profile.toml")
+    assert (kept["gain"], changed["gain"], len(changed["changes"])) == (0.7, 0.9, 1)
+    assert (profile.band, profile.drive[0].max_velocity) == ((1, 15), 3900)
+
+
+@pytest.mark.parametrize("allowed, files", [(0, 0), (1, 1), (2, 2)])
+def test_a_job_is_asked_before_each_play_whether_to_stop(job, quietly, allowed, files):
+    plays = iter(range(allowed))
+    result = rigdrive.run_job(job, should_stop=lambda: next(plays, None) is None)
+    recordings = [*result.folder.glob("noise_response.*"), *result.folder.rglob("recording_*")]
+    assert "stopped" in result.next_action and len(recordings) == files
+
+
+def test_a_schedule_of_a_job_becomes_one_drive_wherever_its_playlist_is_written(cli, job):
+    job.write_text(job.read_text() + SECOND_EVENT)
+    cli("run", job)
+    (job.parent / "plans").mkdir()
+    schedule = cli("schedule", "results/duty.toml", "-o", "plans/list.csv", "--json").json
+    found = cli("sequence", "plans/list.csv", "--rig", "rig.toml", "-o", "round.drv", "--json").json
+    wanted = {row["name"]: row["repeats"] for row in schedule["drives"] if row["repeats"]}
+    assert {row["name"]: row["listed"] for row in found["totals"]} == wanted
+    assert 1 <= found["rounds"] * rigdrive.read("round.drv").duration / 3600 / schedule["rig_hours"] + 1e-9 <= 1.02

@@ -1,0 +1,1 @@
+"""Making drives from finished drives: scaled, or one after the other."""
