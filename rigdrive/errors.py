@@ -26,6 +26,10 @@ class LimitError(RigdriveError):
     exit_status = 3
 
 
+class Overload(LimitError):
+    """A recording shows a load beyond its limit."""
+
+
 class RigError(RigdriveError):
     """The rig, or the program that stands for it, failed."""
 

@@ -11,6 +11,8 @@ from urllib.parse import urlencode, urlsplit
 
 import pytest
 
+import rigdrive
+
 # A laptop of 1366 x 768, less the browser's own bars.
 LAPTOP = {"width": 1366, "height": 657}
 _OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
@@ -25,6 +27,11 @@ def launched():
     api.expect.set_options(timeout=30_000)
     with api.sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=_OFFLINE)
+
+
+def saved(record, path):
+    rigdrive.write(record, path, force=True)
+    return path
 
 
 def until(condition, seconds=60):

@@ -8,11 +8,17 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from rigdrive.console.places import RigPlace, signals_of
+from rigdrive.console.places import RigPlace
 from rigdrive.console.scratch import Scratch
+from rigdrive.console.situation import refuse_unasked, signals_of
 from rigdrive.console.work import Action, Conflict, Result, Work
 from rigdrive.identification.frf_files import read_frf
+from rigdrive.iteration.control import with_control_of
+from rigdrive.iteration.folder import Folder
+from rigdrive.iteration.preparation import require_same_rig
+from rigdrive.iteration.state import Play as StoredPlay
 from rigdrive.iteration.status import export_lines
+from rigdrive.rigs.profile import load_profile
 from rigdrive.signals.band import Band
 
 
@@ -24,28 +30,35 @@ class Desk:
     scratch: Scratch
     work: Work
 
-    def latest(self) -> Result:
-        """The last play of the event that is being iterated, in a sentence."""
-        situation = self.place.situation()
-        if situation.current is None:
-            return Result("Done.")
-        plays = signals_of(situation.event(situation.current).iteration).state.active
-        if not plays:
-            return Result("The first drive is written.")
-        last = plays[-1]
-        text = f"Drive {last.number} gave {100 * last.worst_rms_error:.2f} % RMS error on its worst channel."
-        return Result(f"{text} It has diverged." if last.diverged else text)
+    def _plays(self) -> dict[tuple[str, int], StoredPlay]:
+        """By their event's name and their number."""
+        begun = [event for event in self.place.situation().events if Folder(event.iteration).exists]
+        return {(event.name, play.number): play for event in begun for play in signals_of(event.iteration).state.plays}
 
     def reporting(self, call: Callable[[], None]) -> Callable[[], Result]:
+        """The `call`, with a sentence on the last play that it adds."""
+
         def run() -> Result:
+            before = self._plays()
             call()
-            return self.latest()
+            added = [(name, play) for (name, number), play in self._plays().items() if (name, number) not in before]
+            if not added:
+                return Result("Done.")
+            name, last = max(added, key=lambda pair: (pair[1].time, pair[1].number))
+            text = f"Drive {last.number} gave {100 * last.worst_rms_error:.2f} % RMS error on its worst channel."
+            text = f"{name}: {text}" if self.place.kind == "job" else text
+            return Result(f"{text} It has diverged." if last.diverged else text)
 
         return run
 
-    def taking(self, recording: Path) -> Action:
+    def taking(self, recording: Path, inspected: bool = False) -> Action:
+        """A good recording could end an overload that nobody has seen, so the specimen must be `inspected` first."""
+        title, situation = f"Taking {recording.name}", self.place.situation()
+        if situation.overload and not inspected:
+            reason = "an overload has stopped the work"
+            return Action(title, partial(refuse_unasked, recording, situation.profile, self.place.reading, reason))
         return Action(
-            f"Taking {recording.name}",
+            title,
             self.reporting(partial(self.place.take, recording)),
             self.reporting(partial(self.place.accept, recording)),
             (lambda: recording) if self.place.kind == "iteration" else self.place.refused,
@@ -68,9 +81,10 @@ class Order(BaseModel):
 class Take(Order):
     order: Literal["take"]
     upload: int
+    inspected: bool = False
 
     def action(self, desk: Desk) -> Action:
-        return desk.taking(desk.scratch.upload(self.upload))
+        return desk.taking(desk.scratch.upload(self.upload), self.inspected)
 
 
 class Accept(Order):
@@ -132,7 +146,7 @@ class Retune(Order):
     tolerance: float | None
     damage_window: tuple[float, float] | None
     band: Band
-    response_bands: dict[str, Band] = {}
+    response_bands: dict[str, Band | None] = {}
     weights: dict[str, float]
     monitors: dict[str, bool]
     frf: int | None = None
@@ -158,6 +172,28 @@ class Retune(Order):
 
         desk.require_no_overload()
         return Action("Changing the settings", partial(run, False), partial(run, True))
+
+
+class TakeProfile(Order):
+    """As --rig does with the profile's own file, but what has been retuned stays."""
+
+    order: Literal["take profile"]
+
+    def action(self, desk: Desk) -> Action:
+        situation = desk.place.situation()
+        if (path := situation.changed_profile) is None:
+            raise Conflict("the profile has not changed; look at the page again")
+
+        def run() -> Result:
+            iteration, profile = desk.place.for_work(self.event), load_profile(path)
+            if iteration.status().changes:
+                require_same_rig(situation.profile, profile)
+                profile = with_control_of(profile, situation.profile)
+            iteration.step(profile=profile)
+            return Result(f"The limits of {path.name} are in force. Play only the drive that is offered now.")
+
+        desk.require_no_overload()
+        return Action("Taking the profile over", run)
 
 
 class Export(Order):

@@ -28,9 +28,8 @@ def timeline_of(signals: IterationSignals) -> Timeline:
 
 
 def time_note(signals: IterationSignals) -> str:
-    return (
-        f"The target starts at 0 s; the drive file, and times in it, {-timeline_of(signals).extent[0]:.2f} s earlier."
-    )
+    lead = -timeline_of(signals).extent[0]
+    return f"Times are the target's. The drive file starts {lead:.2f} s earlier, and messages count from there."
 
 
 def span_of(stretch: Stretch, row: int | None = None) -> Span:
@@ -73,16 +72,18 @@ class _Plays:
         """The target first."""
         series = [Series("Target", "reference", self.signals.target(row))]
         if self.play:
-            series.append(Series(f"Drive {self.play.number}", "main", self.signals.response(self.play.number, row)))
+            series.append(Series(f"Response {self.play.number}", "main", self.signals.response(self.play.number, row)))
         if self.other:
-            series.append(Series(f"Drive {self.other.number}", "other", self.signals.response(self.other.number, row)))
+            series.append(
+                Series(f"Response {self.other.number}", "other", self.signals.response(self.other.number, row))
+            )
         return series
 
     def errors(self, loads: list[Series]) -> list[Series]:
         target, *responses = loads
         return [
             Series(
-                f"Error of {each.label.split()[-1]}",
+                each.label.replace("Response", "Error"),
                 "error" if each.role == "main" else "other-error",
                 each.values - target.values,
             )
@@ -118,7 +119,7 @@ class ResponseView(_Plays):
 
     def outline(self) -> Outline:
         stretches = self._stretches()
-        notes = [time_note(self.signals), "The error includes what lies outside the band."]
+        notes = [time_note(self.signals), "The error is unfiltered."]
         if any(low > 0 for low, _ in self.signals.bands):
             notes.append("Unless its band starts at 0 Hz, a target is drawn about the preload.")
         if stretches:

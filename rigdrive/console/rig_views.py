@@ -51,7 +51,9 @@ class DriveView:
             time = peak.time + line.extent[0]
             jumps.append(Span(time - 0.1, time + 0.1, f"{name}: its peak", row))
         subject = (
-            f"{drive.file} waits." if drive is self.signals.state.next else f"No drive waits; this is {drive.file}."
+            f"{drive.file} is the next drive."
+            if drive is self.signals.state.next
+            else f"No drive waits; this is {drive.file}."
         )
         note = f"{subject} {time_note(self.signals)}"
         tables = [peaks_table(self.peaks, f"{drive.file} against the limits")]

@@ -18,7 +18,8 @@ from starlette.routing import Mount, Route
 from rigdrive.console import actions, tools
 from rigdrive.console.charts import Query, View
 from rigdrive.console.encoding import as_response
-from rigdrive.console.places import JobPlace, Place, RecordPlace
+from rigdrive.console.job_place import JobPlace
+from rigdrive.console.places import Place, RecordPlace
 from rigdrive.console.play_views import ResponseView
 from rigdrive.console.scratch import Scratch, TooLarge, plain_name
 from rigdrive.console.summary import summary_of
@@ -36,6 +37,7 @@ AnyOrder = (
     | actions.Play
     | actions.Rollback
     | actions.Retune
+    | actions.TakeProfile
     | actions.Export
     | tools.Scale
     | tools.Sequence
@@ -73,6 +75,7 @@ class OutcomeShown:
     tables: Sequence[Table]
     download: str | None
     can_accept: bool
+    is_overload: bool
 
 
 @dataclass(frozen=True)
@@ -157,11 +160,15 @@ class Routes:
         if not is_current:
             return None
         result, tidy = outcome.result, self.scratch.without_paths
-        download = result.download.name if result.download else None
-        warnings = [tidy(text) for text in outcome.warnings]
-        can_accept = outcome.retry is not None
         return OutcomeShown(
-            outcome.number, tidy(result.text), outcome.has_failed, warnings, result.tables, download, can_accept
+            number=outcome.number,
+            text=tidy(result.text),
+            has_failed=outcome.has_failed,
+            warnings=[tidy(text) for text in outcome.warnings],
+            tables=result.tables,
+            download=result.download.name if result.download else None,
+            can_accept=outcome.retry is not None,
+            is_overload=outcome.is_overload,
         )
 
     def summary(self, request: Request) -> Response:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from rigdrive.console.charts import Query
-from rigdrive.console.places import Place, RecordPlace, signals_of
+from rigdrive.console.places import Place, RecordPlace
+from rigdrive.console.situation import signals_of
 from rigdrive.console.views import views_of
 from rigdrive.console.work import Outcome
 from rigdrive.errors import warnings_to
@@ -65,6 +66,7 @@ class Summary:
     is_manual: bool = True
     takes_recording: bool = False
     offers_drive: bool = False
+    changed_profile: str | None = None
     events: Sequence[EventEntry] = field(default_factory=list)
     event: str = ""
     current: str | None = None
@@ -100,6 +102,7 @@ def summary_of(place: Place, key: str | None, outcome: Outcome | None) -> Summar
         is_manual=kind == "manual",
         takes_recording=found.takes_recording,
         offers_drive=found.offers_drive,
+        changed_profile=found.changed_profile.name if found.changed_profile else None,
         events=[EventEntry(each.key, each.name, Folder(each.iteration).exists) for each in found.events],
         event=event.key,
         current=found.current,
@@ -122,7 +125,12 @@ def _of_record(place: RecordPlace) -> Summary:
 
 
 def _figures(signals: IterationSignals) -> list[tuple[str, str]]:
-    figures = [("Plays", str(len(signals.state.active)))]
+    figures = [
+        (
+            "Plays in use" if len(signals.state.active) < len(signals.state.plays) else "Plays",
+            str(len(signals.state.active)),
+        )
+    ]
     if best := best_play(signals.state.plays):
         lowest, highest = best.damage_range
         figures.append(("Best error", f"{100 * best.worst_rms_error:.2f} %"))

@@ -7,7 +7,8 @@ from typing import Literal
 from pydantic import BaseModel
 
 from rigdrive.console.actions import Desk, Order
-from rigdrive.console.places import signals_of
+from rigdrive.console.job_place import JobPlace
+from rigdrive.console.situation import signals_of
 from rigdrive.console.work import Action, Result
 from rigdrive.drives.playlist import Entry, read_playlist, sequence_of
 from rigdrive.drives.scaling import ScaledDrive, scale_drive
@@ -74,6 +75,20 @@ class Sequence(Order):
         return Action("Joining the drives", run)
 
 
+def _own_final_drive(desk: Desk, listed: PurePosixPath) -> Path | None:
+    """The job's final drive whose path ends as the `listed` one does. A schedule has counted on just that file."""
+    if not isinstance(desk.place, JobPlace):
+        return None
+    tail = [part for part in listed.parts if part != ".."]
+    for item in desk.place.up_to_date().events:
+        final = (item.folder / "final.drv").resolve()
+        if len(tail) > 1 and list(final.parts[-len(tail) :]) == tail:
+            if not item.is_exported:
+                raise InputError(f"{final}: it is not the event's best drive now; finish the job, and schedule again")
+            return final
+    return None
+
+
 class Playlist(Order):
     """The paths in a `playlist` are never opened. They name a job's final drives, or `drives` that came with it."""
 
@@ -87,7 +102,6 @@ class Playlist(Order):
         def run() -> Result:
             situation, path = desk.place.situation(), desk.scratch.upload(self.playlist)
             entries = read_playlist(path)
-            finals = {(event.key, "final.drv"): event.key for event in situation.events if event.folder}
             given = {file.name: file for file in map(desk.scratch.upload, self.drives)}
 
             def locate(entry: Entry) -> Path:
@@ -95,8 +109,8 @@ class Playlist(Order):
                 alike = {other.file for other in entries if PurePosixPath(other.file).name == listed.name}
                 if listed.name in given and len(alike) == 1:
                     return given[listed.name]
-                if (key := (listed.parent.name, listed.name)) in finals:
-                    return Source(event=finals[key]).path(desk)
+                if final := _own_final_drive(desk, listed):
+                    return final
                 raise InputError(
                     f"{path}: the console does not have '{entry.file}'; choose the drives together with the playlist, "
                     "each under a name of its own, or use `rigdrive sequence`"

@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from rigdrive.console.charts import Chart, Outline, Query, View
-from rigdrive.console.places import JobPlace, Place, RecordPlace, signals_of
+from rigdrive.console.job_place import JobPlace
+from rigdrive.console.places import Place, RecordPlace
 from rigdrive.console.play_views import ExceedanceView, ProgressView, RefusalView, ResponseView, SpectraView
 from rigdrive.console.record_views import CutsView, RecordCurvesView, RecordView
 from rigdrive.console.rig_views import DriveView, FrfView
+from rigdrive.console.situation import signals_of
 from rigdrive.console.work import Outcome
 from rigdrive.errors import InputError
 from rigdrive.iteration.folder import Folder

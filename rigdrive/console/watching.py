@@ -7,7 +7,8 @@ from pathlib import Path
 from rigdrive.console.actions import Desk
 from rigdrive.console.work import Conflict
 from rigdrive.errors import RigdriveError, explained
-from rigdrive.formats.arrivals import Arrivals
+from rigdrive.formats.arrivals import Arrivals, is_whole
+from rigdrive.rigs.playing import overloads_in
 
 _SECONDS_BETWEEN_LOOKS = 0.5
 
@@ -54,11 +55,18 @@ class Watch:
             except (RigdriveError, OSError) as error:
                 self._trouble = f"Cannot watch: {explained(error)}"
 
+    def _is_ready(self, path: Path) -> bool:
+        """A rig that trips leaves a short recording, and its overload must not wait."""
+        place = self._desk.place
+        if is_whole(path, place.least_seconds(), place.reading):
+            return True
+        return bool(overloads_in(path, place.situation().profile, place.reading))
+
     def _look(self) -> None:
         arrivals, desk = self._arrivals, self._desk
         if arrivals is None or desk.work.action:
             return
-        self._ready = self._ready or arrivals.next_complete(desk.place.least_seconds, desk.place.reading)
+        self._ready = self._ready or arrivals.next_complete(self._is_ready)
         if self._ready:
             # A recorder may use the name again before the user has looked at a refusal.
             copy = Path(shutil.copyfile(self._ready, desk.scratch.new_file(self._ready.name)))

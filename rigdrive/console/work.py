@@ -5,11 +5,11 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rigdrive import progress
-from rigdrive.errors import InputError, RigdriveError, explained, warnings_to
+from rigdrive.errors import InputError, Overload, RigdriveError, explained, warnings_to
 from rigdrive.iteration.intake import HOW_TO_GO_ON
 from rigdrive.rigs.safety import OVERRULE
 from rigdrive.tables import Table
@@ -48,6 +48,7 @@ class Outcome:
     revision: str
     retry: Action | None = None
     refused: Path | None = None
+    is_overload: bool = False
 
 
 @dataclass(eq=False)
@@ -110,7 +111,8 @@ class Work:
                 result = action.run()
             self.outcome = Outcome(number, result, False, list(dict.fromkeys(warnings)), self._revision())
         except (RigdriveError, OSError, MemoryError) as error:
-            self.outcome = self._failure(action, number, explained(error), list(dict.fromkeys(warnings)))
+            failure = self._failure(action, number, explained(error), list(dict.fromkeys(warnings)))
+            self.outcome = replace(failure, is_overload=isinstance(error, Overload))
         except Exception as error:
             traceback.print_exc()
             text = f"rigdrive has a fault of its own ({error!r}); the terminal has the details to report"

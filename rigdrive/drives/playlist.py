@@ -2,10 +2,12 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from graphlib import CycleError, TopologicalSorter
+from itertools import groupby, pairwise
 from pathlib import Path
 
 from rigdrive.drives.sequence import DriveSequence, Total, sequence_drives
@@ -64,14 +66,15 @@ def read_playlist(path: Path) -> list[Entry]:
             if any(row[len(headings) :]):
                 raise InputError(f"row {number} has more cells than there are headings; save it as CSV again")
             cells = dict(zip(headings, map(original_text, [*row, *[""] * len(headings)]), strict=False))
-            if not (cells["repeats"].isascii() and cells["repeats"].isdigit()):
+            # 1.000 may be a thousand.
+            if not (whole := re.fullmatch(r"([0-9]+)([.,]00?)?", cells["repeats"])):
                 raise InputError(
                     f"row {number}: Repeats is '{cells['repeats']}'; write a whole number, in digits alone"
                 )
             name, file = cells["drive"], cells.get("file", cells["drive"]).replace("\\", "/")
-            if int(cells["repeats"]) and not file:
+            if int(whole[1]) and not file:
                 raise InputError(f"row {number}: the drive '{name}' has no file; name it in the column File")
-            entries.append(Entry(cells.get("block", ""), name or file, file, int(cells["repeats"])))
+            entries.append(Entry(cells.get("block", ""), name or file, file, int(whole[1])))
         if not any(entry.repeats for entry in entries):
             raise InputError("it lists no play; give a drive some repeats")
     return [entry for entry in entries if entry.repeats]
@@ -84,13 +87,19 @@ def _totals(entries: Sequence[Entry]) -> Counter[str]:
     return totals
 
 
-def _is_even(blocks: Sequence[Sequence[Entry]], totals: Counter[str]) -> bool:
-    """Whether the blocks are as like as whole numbers allow, as those of a schedule are."""
+def _even_order(blocks: Sequence[Sequence[Entry]], totals: Counter[str]) -> list[str] | None:
+    """The order of the files, if all blocks keep to one and are as like as whole numbers allow, as a schedule's."""
+    sorter = TopologicalSorter[str](dict.fromkeys(totals, ()))
     for block in blocks:
         counts = _totals(block)
-        if len(counts) < len(block) or any(abs(counts[file] - n / len(blocks)) >= 1 for file, n in totals.items()):
-            return False
-    return max(totals.values()) >= len(blocks)
+        if any(abs(counts[file] - total / len(blocks)) >= 1 for file, total in totals.items()):
+            return None
+        for earlier, later in pairwise(block):
+            sorter.add(later.file, earlier.file)
+    try:
+        return list(sorter.static_order()) if max(totals.values()) >= len(blocks) else None
+    except CycleError:
+        return None
 
 
 def one_round(entries: Sequence[Entry], rounds: int | None) -> tuple[list[Entry], int]:
@@ -99,9 +108,10 @@ def one_round(entries: Sequence[Entry], rounds: int | None) -> tuple[list[Entry]
     """
     blocks = [list(block) for _, block in groupby(entries, lambda entry: entry.block)]
     totals, shapes = _totals(entries), {tuple((entry.file, entry.repeats) for entry in block) for block in blocks}
-    if rounds is None and len(shapes) == 1 and len(totals) > 1:
+    order = _even_order(blocks, totals)
+    if len(totals) > 1 and len(shapes) == 1 and rounds in (None, len(blocks)):
         return blocks[0], len(blocks)
-    if rounds is None and len(totals) > 1 and not _is_even(blocks, totals):
+    if len(totals) > 1 and (rounds == 1 or (rounds is None and order is None)):
         return list(entries), 1
 
     def keeps_totals(count: int) -> bool:
@@ -110,13 +120,13 @@ def one_round(entries: Sequence[Entry], rounds: int | None) -> tuple[list[Entry]
     # One drive has no order to keep, so its file need hold it only once.
     most = len(blocks) if len(totals) > 1 else max(totals.values())
     count = rounds or next(filter(keeps_totals, range(most, 0, -1)))
-    if len(totals) > 1 and len(blocks) > 1 and count != len(blocks):
+    if len(totals) > 1 and (count != len(blocks) or order is None):
         warn(
-            f"the playlist's {len(blocks):,} unlike rounds become {count:,} like one(s), which changes the number of "
-            f"cycles between the drives; if those matter, recount with `rigdrive schedule --blocks {count}`"
+            f"the playlist's {len(blocks):,} block(s) become {count:,} like round(s), which changes the cycles between "
+            f"the drives; if those matter, recount with `rigdrive schedule --blocks {count}`"
         )
-    in_order = {entry.file: entry for entry in (*max(blocks, key=len), *entries)}
-    return [replace(entry, repeats=-(-totals[file] // count)) for file, entry in in_order.items()], count
+    by_file = {entry.file: entry for entry in entries}
+    return [replace(by_file[file], repeats=-(-totals[file] // count)) for file in order or totals], count
 
 
 def sequence_of(

@@ -39,8 +39,8 @@ class Arrivals:
         """New files that were not complete at the last look."""
         return list(self._resting)
 
-    def next_complete(self, least_seconds: Callable[[], float], reading: ReadOptions) -> Path | None:
-        """Look once. A recording that lasts under `least_seconds` is taken to be still growing."""
+    def next_complete(self, is_ready: Callable[[Path], bool]) -> Path | None:
+        """Look once. A file that has rested but `is_ready` denies is taken to be still growing."""
         now, before = self._clock(), self._resting
         self._resting = {
             path: before[path] if path in before and before[path][0] == found else (found, now)
@@ -49,14 +49,14 @@ class Arrivals:
         }
         for path, (found, since) in sorted(self._resting.items(), key=lambda item: item[1][1]):
             is_settled = now - since >= _SETTLED_SECONDS
-            if now - since >= _ABANDONED_SECONDS or (is_settled and _is_whole(path, least_seconds(), reading)):
+            if now - since >= _ABANDONED_SECONDS or (is_settled and is_ready(path)):
                 self._dealt_with[path] = found
                 del self._resting[path]
                 return path
         return None
 
 
-def _is_whole(path: Path, least_seconds: float, reading: ReadOptions) -> bool:
+def is_whole(path: Path, least_seconds: float, reading: ReadOptions) -> bool:
     try:
         with warnings_to(lambda _: None):
             return open_stream(path, reading).duration >= least_seconds

@@ -29,13 +29,18 @@ def control_of(profile: Profile, frf_sha256: str) -> Control:
 
 
 def _drive_bands(profile: Profile) -> tuple[Band, ...]:
-    return tuple(channel.band or whole_band(profile) for channel in profile.drive)
+    """Each drive's own band, as far as some controlled response has a use for it."""
+    lows, highs = zip(
+        *(profile.response_bands[each.name] for each in profile.response if each.is_controlled), strict=True
+    )
+    own = [channel.band or whole_band(profile) for channel in profile.drive]
+    return tuple((max(low, min(lows)), min(high, max(highs))) for low, high in own)
 
 
 def retuned_profile(
     profile: Profile,
     band: Band | None,
-    response_bands: Mapping[str, Band],
+    response_bands: Mapping[str, Band | None],
     weights: Mapping[str, float],
     monitors: Mapping[str, bool],
 ) -> Profile:
@@ -54,7 +59,7 @@ def retuned_profile(
     def retuned(channel: Response) -> Response:
         keys = inside(channel) | {"monitor": monitors.get(channel.name, channel.monitor)}
         if channel.name in response_bands:
-            keys["band"] = tuple(response_bands[channel.name])
+            keys["band"] = response_bands[channel.name]
         if channel.name in weights:
             keys["weight"] = weights[channel.name]
         elif monitors.get(channel.name) is False and not channel.weight:
@@ -84,14 +89,12 @@ def change_text(old: Control, new: Control) -> str:
     parts = [f"the band of {name} became {text}" for name, text in bands.items()]
     if len(bands) == len(new.bands) and len(set(bands.values())) == 1:
         parts = [f"the band became {next(iter(bands.values()))}"]
-    if not bands and new.drive_bands != old.drive_bands:
-        parts.append("an actuator's band changed")
     for name, weight in new.weights.items():
         if weight != old.weights.get(name):
             parts.append(f"{name} got the weight {weight:g}" if weight else f"{name} became a monitor")
     if new.frf_sha256 != old.frf_sha256:
         parts.append("a new FRF was taken")
-    return ", ".join(parts)
+    return ", ".join(parts) or "an actuator's band changed"
 
 
 def require_same_zero(old: Control, new: Control) -> None:

@@ -204,10 +204,14 @@ class Folder:
         homes = [self.path / origin.relative_home, Path(origin.home)]
         return next((home for home in homes if (home / origin.file).exists()), self.path)
 
-    def warn_of_changed_origin(self, origin: Origin) -> None:
+    def changed_origin(self, origin: Origin) -> Path | None:
+        """The profile's own file, if that has changed since the folder copied it."""
         file = self.profile.home / origin.file
         is_elsewhere = not origin.shipped and file.is_file() and not file.samefile(self.path / PROFILE)
-        if is_elsewhere and file_hash(file) != origin.sha256:
+        return file if is_elsewhere and file_hash(file) != origin.sha256 else None
+
+    def warn_of_changed_origin(self, origin: Origin) -> None:
+        if file := self.changed_origin(origin):
             warn(f"{file} has changed, but the iteration uses its own copy; take the change over with --rig")
 
     # Drives and responses

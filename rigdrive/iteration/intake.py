@@ -71,6 +71,7 @@ def take(
     overloads = _overloads(loads, folder.profile, new_profile, source)
     try:
         with concerning(source):
+            _require_no_drive(recording, folder.profile)
             fingerprint = hashlib.sha256(recording.select(folder.profile.response_names).data.tobytes()).hexdigest()
             used = next((play for play in state.plays if play.fingerprint == fingerprint), None)
             if used and used is state.plays[-1] and not used.undone and state.unanswered is None:
@@ -93,6 +94,12 @@ def take(
     folder.put_errors(drive.number, outcome.channels)
     folder.reinstate(drive)
     return _kept(folder.commit(transitions.played(state, outcome, loads, waiver.accept)), source, overloads)
+
+
+def _require_no_drive(recording: TimeHistory, profile: Profile) -> None:
+    """The usual advice for a missing channel, to rename another, would be harmful here."""
+    if recording.names == profile.drive_names and not set(profile.response_names) <= set(recording.names):
+        raise InputError("this is a drive, and no recording; give the file that the recorder has saved")
 
 
 def _overloads(loads: Loads, profile: Profile, new_profile: Profile | None, source: str) -> tuple[Peak, ...]:

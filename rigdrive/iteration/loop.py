@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rigdrive import progress
-from rigdrive.errors import InputError, concerning, require_between, warn
+from rigdrive.errors import InputError, LimitError, concerning, require_between, warn
 from rigdrive.formats.files import read, require_output, write
 from rigdrive.formats.options import ReadOptions
 from rigdrive.identification.frf import FRF
@@ -231,7 +231,7 @@ class Iteration:
         self,
         *,
         band: Band | None = None,
-        response_bands: Mapping[str, Band] | None = None,
+        response_bands: Mapping[str, Band | None] | None = None,
         weights: Mapping[str, float] | None = None,
         monitors: Mapping[str, bool] | None = None,
         frf: FRF | None = None,
@@ -245,7 +245,7 @@ class Iteration:
         band : (float, float), optional
             The rig's control band in Hz. It cannot move to or from 0 Hz. A narrower one is taken out of the drive.
         response_bands : mapping of str to (float, float), optional
-            Bands for single responses, inside the rig's.
+            Bands for single responses, inside the rig's. None gives a response the rig's again.
         weights : mapping of str to float, optional
             New weights for these responses.
         monitors : mapping of str to bool, optional
@@ -260,8 +260,15 @@ class Iteration:
         Returns
         -------
         IterationStatus
+
+        Raises
+        ------
+        LimitError
+            While an overload has stopped the loop.
         """
         with self._working() as state:
+            if overload := status_of(self._folder.path, state).overload:
+                raise LimitError(f"{self._folder.path}: {overload} Then give `iterate step`, and retune after that")
             old = self._folder.profile
             new = retuned_profile(old, band, response_bands or {}, weights or {}, monitors or {})
             wanted = Adjustment(options, None if new.model_dump() == old.model_dump() else new, frf, is_own_copy=True)

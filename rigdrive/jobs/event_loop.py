@@ -54,6 +54,13 @@ def recordings_at(stem: Path) -> list[Path]:
     return sorted(stem.parent.glob(f"{stem.name}.*"))
 
 
+def untaken_recordings(folder: Path) -> list[Path]:
+    """What the operator has left in an event's `folder` for its waiting drive."""
+    place = Folder(folder / "iteration")
+    waiting = place.load().next if place.exists else None
+    return recordings_at(recording_stem(folder, waiting.number)) if waiting else []
+
+
 def operators_recording(stem: Path, drive: Path) -> Path:
     """The file that the operator was asked to leave, in any format."""
     found = recordings_at(stem)
@@ -87,16 +94,22 @@ class EventLoop:
     def played_files(self) -> list[Path]:
         return [self.folder / "iteration", *sorted(self.folder.glob("recording_*")), self.final]
 
-    def opened(self, target: TimeHistory, frf: FRF, earlier: Sequence[Path]) -> Iteration:
-        """The iteration, with the job's settings and profile as they are now. A new one learns from the `earlier`."""
+    @property
+    def has_begun(self) -> bool:
+        return Folder(self.folder / "iteration").exists
+
+    def started(self, target: TimeHistory, frf: FRF, earlier: Sequence[Path]) -> Iteration:
+        """A new iteration, which learns from the `earlier`."""
         place, options = self.folder / "iteration", self.job.iteration_options()
-        if not Folder(place).exists:
-            learn_from = earlier if options.method == "adaptive" else ()
-            Iteration.start(place, target, frf, self.profile, options, accept=self.accept, learn_from=learn_from)
-        iteration = Iteration(place)
-        waiting = iteration.status().next_drive
+        learn_from = earlier if options.method == "adaptive" else ()
+        Iteration.start(place, target, frf, self.profile, options, accept=self.accept, learn_from=learn_from)
+        return self.opened()
+
+    def opened(self) -> Iteration:
+        """The iteration, with the job's settings and profile as they are now."""
+        iteration = Iteration(self.folder / "iteration")
         # New settings would withdraw a drive that the operator has played already, before its loads are seen.
-        if waiting and recordings_at(recording_stem(self.folder, waiting["number"])):
+        if untaken_recordings(self.folder):
             self._take_recording(iteration)
         iteration.adjust(self._new_options(), self._profile())
         self.ledger.enter(*self._options_entry())
@@ -135,6 +148,8 @@ class EventLoop:
         status = iteration.status()
         if not status.converged and status.options.tolerance != 0:
             warn(f"{self.stage}: the goal was not reached. {status.verdict()}")
+        if status.best is None and not any(play["barred"] and not play["overloads"] for play in status.active):
+            raise InputError(f"{self.stage}: {status.verdict()} Raise `passes`, or roll plays back")
         with concerning(f"{self.stage}, after {len(status.active)} of its {self.job.iterate.passes} `passes`"):
             iteration.export(self.final, force=True)
 

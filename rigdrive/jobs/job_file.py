@@ -11,6 +11,7 @@ from rigdrive.errors import InputError, concerning
 from rigdrive.fatigue.rainflow import DEFAULT_SLOPE
 from rigdrive.iteration.options import IterationOptions
 from rigdrive.jobs.duty_file import FieldEvent, ReadTable
+from rigdrive.jobs.ledger import key_of
 from rigdrive.rigs.profile import Profile, load_profile
 from rigdrive.settings import Count, Name, NotNegative, Number, Positive, Seed, Settings
 from rigdrive.signals.conditioning import parse_step
@@ -93,6 +94,9 @@ class Job(Settings):
 
     def results(self, path: Path) -> Path:
         return path.parent / (self.output or f"{path.stem}-results")
+
+    def key_with(self, profile: Profile) -> str:
+        return key_of(self.model_dump(), profile.model_dump())
 
     def edit_options(self, event: JobEvent) -> EditOptions | None:
         table = self.accelerate.model_dump()

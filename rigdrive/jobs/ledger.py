@@ -10,6 +10,8 @@ from rigdrive.storage import read_json, set_aside, to_json, write_json
 from rigdrive.version import __version__
 
 LEDGER = "job.json"
+# Its key says which job and profile every waiting drive follows. Its note has the events from the mildest on.
+TAKEN_OVER = "Taken over"
 _FORMAT, _VERSION = "rigdrive job ledger", 1
 
 
@@ -36,6 +38,9 @@ class Ledger:
 
     def holds(self, stage: str, key: str, *outputs: Path) -> bool:
         return self._stages.get(stage, {}).get("key") == key and all(path.exists() for path in outputs)
+
+    def has(self, stage: str) -> bool:
+        return stage in self._stages
 
     def note(self, stage: str) -> Any:
         return self._stages[stage]["note"]

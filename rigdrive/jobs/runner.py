@@ -1,7 +1,8 @@
 """Running a job: condition, accelerate, identify, iterate, and report the mileage."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from rigdrive.editing.acceleration import Edit, accelerate
 from rigdrive.editing.cuts import CutList
-from rigdrive.errors import concerning, quoted, warn
+from rigdrive.errors import InputError, concerning, quoted, warn
 from rigdrive.formats.files import read, write
 from rigdrive.formats.toml_files import load_settings
 from rigdrive.identification.frf import FRF
@@ -18,16 +19,24 @@ from rigdrive.identification.frf_files import read_frf, write_frf
 from rigdrive.identification.noise import make_noise
 from rigdrive.identification.pipeline import identify
 from rigdrive.identification.plant import Plant, on_profile
-from rigdrive.iteration.folder import Folder
 from rigdrive.iteration.loop import Iteration
 from rigdrive.iteration.preparation import controlled_preloads, rig_identity
-from rigdrive.jobs.event_loop import EventLoop, Operator, OperatorNeeded, Say, operators_recording, recordings_at
+from rigdrive.jobs.event_loop import (
+    EventLoop,
+    Operator,
+    OperatorNeeded,
+    Say,
+    operators_recording,
+    recordings_at,
+    untaken_recordings,
+)
 from rigdrive.jobs.job_file import Job, JobEvent
-from rigdrive.jobs.ledger import Ledger, key_of
+from rigdrive.jobs.ledger import TAKEN_OVER, Ledger, key_of
 from rigdrive.parallel import one_blas_thread
 from rigdrive.planning.duty import Event, repeats_of
 from rigdrive.planning.mileage import Mileage, equivalent_mileage
-from rigdrive.rigs.playing import play_into, read_recording
+from rigdrive.rigs import safety
+from rigdrive.rigs.playing import overloads_in, play_into, read_recording
 from rigdrive.signals.conditioning import condition
 from rigdrive.signals.history import TimeHistory, channel_index, same_rate
 from rigdrive.storage import PathLike, file_hash, input_step, locked, write_json, write_text
@@ -147,20 +156,30 @@ class _Runner:
         with locked(self.folder):
             self.ledger = Ledger(self.folder, self.force)
             self.ledger.enter("job", key_of(self.job.model_dump()))
-            targets = [self._target(*pair) for pair in zip(self.job.event, fields, strict=True)]
             try:
-                frf, frf_key = self._frf(noise)
-                for number in self._mildest_first([target for target, _ in targets], frf):
-                    target, key = targets[number]
-                    response = self._iterated(self.job.event[number], target, frf, key_of(key, frf_key))
-                    events[number] = replace(events[number], target=target, response=response)
+                with self._seeing_overloads():
+                    targets = [self._target(*pair) for pair in zip(self.job.event, fields, strict=True)]
+                    frf, frf_key = self._frf(noise)
+                    responses = self._iterate_all(targets, frf, frf_key)
             except OperatorNeeded as stop:
                 self.result.next_action = f"{stop} Then run `rigdrive run {self.path}` again."
                 return self.result
             finally:
                 self._in_listed_order()
-            self._finish(events, frf)
+            played = zip(events, targets, responses, strict=True)
+            self._finish([replace(event, target=target, response=came) for event, (target, _), came in played], frf)
         return self.result
+
+    @contextmanager
+    def _seeing_overloads(self) -> Iterator[None]:
+        """Whatever keeps the job from taking a recording must not hide that recording's overload."""
+        try:
+            yield
+        except InputError as error:
+            for path in (path for event in self.job.event for path in untaken_recordings(self.folder / event.folder)):
+                passed = overloads_in(path, self.profile, self.job.recordings.options())
+                safety.stop_at_overload(passed, path, f"Besides, {error}")
+            raise
 
     def _field(self, event: JobEvent) -> TimeHistory:
         record = condition(event.record(self.home), self.job.condition)
@@ -230,7 +249,7 @@ class _Runner:
         self.ledger.guard("Noise", key, recordings)
         if not any(path.exists() for path in recordings):
             write(noise, drive, force=True, frame=self.profile.frame)
-            self.ledger.enter("Profile of the noise", file_hash(self.profile.path))
+            self.ledger.enter(TAKEN_OVER, self.job.key_with(self.profile), [])
             if self.profile.connection.kind != "manual":
                 if self.operator.should_stop():
                     raise OperatorNeeded("The job was stopped before the noise was played.")
@@ -257,35 +276,47 @@ class _Runner:
         return read_frf(path), key
 
     def _mildest_first(self, targets: list[TimeHistory], frf: FRF) -> list[int]:
-        """The events by the sum of their peaks, each as a share of the job's highest on that channel.
-
-        An event that has begun comes first, as the operator may have played its waiting drive.
-        """
+        """The events by the sum of their peaks, each as a share of the job's highest on that channel."""
         plants = (Plant(self.profile, frf, target) for target in targets)
         peaks = np.array([np.abs(plant.target).max(axis=1) * plant.judged for plant in plants])
         severity = np.sum(peaks / peaks.max(axis=0).clip(1e-300), axis=1)
-        is_new = [not Folder(self.folder / event.folder / "iteration").exists for event in self.job.event]
-        return sorted(range(len(targets)), key=lambda number: (is_new[number], severity[number]))
+        return sorted(range(len(targets)), key=lambda number: severity[number])
 
     def _in_listed_order(self) -> None:
         names, result = [event.name for event in self.job.event], self.result
         result.iterations = {name: result.iterations[name] for name in names if name in result.iterations}
         result.drives = {name: result.drives[name] for name in names if name in result.drives}
 
-    def _iterated(self, event: JobEvent, target: TimeHistory, frf: FRF, key: str) -> TimeHistory:
+    def _iterate_all(self, targets: list[tuple[TimeHistory, str]], frf: FRF, frf_key: str) -> list[TimeHistory]:
+        """Returns each event's best response.
+
+        Before any play, every iteration that has begun takes its recording and the job's limits. Those go first.
+        """
+        loops = [
+            self._loop(event, key_of(key, frf_key)) for event, (_, key) in zip(self.job.event, targets, strict=True)
+        ]
+        order = self._mildest_first([target for target, _ in targets], frf)
+        begun = {number: loops[number].opened() for number in order if loops[number].has_begun}
+        self.ledger.enter(TAKEN_OVER, self.job.key_with(self.profile), [loops[number].folder.name for number in order])
+        for number in sorted(order, key=lambda number: number not in begun):
+            loop, name = loops[number], self.job.event[number].name
+            earlier = [iteration.status().folder for iteration in self.result.iterations.values()]
+            self.result.iterations[name] = iteration = begun.get(number) or loop.started(
+                targets[number][0], frf, earlier
+            )
+            loop.finish(iteration)
+            if not loop.has_played:
+                self._skip(loop.stage)
+            self.result.drives[name] = loop.final
+            write(iteration.response(absolute=True), loop.folder / "response.h5", force=True)
+        return [read(loop.folder / "response.h5") for loop in loops]
+
+    def _loop(self, event: JobEvent, key: str) -> EventLoop:
         folder, stage = self.folder / event.folder, f"Iteration {event.name}"
         loop = EventLoop(self.job, self.profile, folder, stage, self.ledger, self.operator, self.accept)
-        self.ledger.guard(
-            stage, key_of(key, rig_identity(self.profile), *controlled_preloads(self.profile)), loop.played_files
-        )
-        earlier = [iteration.status().folder for iteration in self.result.iterations.values()]
-        self.result.iterations[event.name] = iteration = loop.opened(target, frf, earlier)
-        loop.finish(iteration)
-        if not loop.has_played:
-            self._skip(stage)
-        self.result.drives[event.name] = loop.final
-        write(iteration.response(absolute=True), folder / "response.h5", force=True)
-        return read(folder / "response.h5")
+        whole_key = key_of(key, rig_identity(self.profile), *controlled_preloads(self.profile))
+        self.ledger.guard(stage, whole_key, loop.played_files)
+        return loop
 
     def _finish(self, events: list[Event], frf: FRF) -> None:
         from rigdrive.reports.page import write_page

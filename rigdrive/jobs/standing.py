@@ -17,18 +17,20 @@ from rigdrive.iteration.automatic import REFUSED
 from rigdrive.iteration.folder import Folder
 from rigdrive.iteration.guidance import AFTER_OVERLOAD, NextStep, next_step, to_play
 from rigdrive.iteration.status import IterationStatus, play_from_json, status_of
-from rigdrive.jobs.event_loop import exported_number, plays_left, recording_stem, recordings_at
+from rigdrive.jobs.event_loop import exported_number, plays_left, recording_stem, recordings_at, untaken_recordings
 from rigdrive.jobs.job_file import Job, JobEvent
-from rigdrive.jobs.ledger import LEDGER, Ledger, key_of
+from rigdrive.jobs.ledger import LEDGER, TAKEN_OVER, Ledger, key_of
 from rigdrive.rigs import safety
-from rigdrive.rigs.playing import salvaged_loads
+from rigdrive.rigs.playing import overloads_in
 from rigdrive.rigs.profile import Profile
 from rigdrive.storage import atomic_path, file_hash, set_aside, signature
 from rigdrive.tables import Column, Table, percent
 
 
 def job_file_in(folder: Path) -> Path | None:
-    """The job whose file lies in this folder, or whose results do."""
+    """The job whose file lies in this folder, or whose results or event this folder is."""
+    if (folder.resolve().parent / LEDGER).is_file():
+        folder = folder.resolve().parent
     is_results = (folder / LEDGER).is_file()
     jobs = []
     for home in [folder, *folder.resolve().parents[:2]] if is_results else [folder]:
@@ -98,10 +100,12 @@ class JobStanding:
         self.profile: Profile = self.job.profile(path)
         self.folder = self.job.results(path)
         self.events = [self._standing(event) for event in self.job.event]
-        self.current, self.overload = (
-            next((item for item in self.events if item.plays_left), None),
-            self._noise_overload(),
-        )
+        self._ledger = Ledger(self.folder, force=False)
+        order = self._ledger.note(TAKEN_OVER) if self._ledger.has(TAKEN_OVER) else []
+        places = {name: place for place, name in enumerate(order)}
+        waiting = [item for item in self.events if item.plays_left]
+        self.current = min(waiting, key=lambda item: places.get(item.folder.name, 0), default=None)
+        self.overload = self._untaken_overload()
         for item in self.events:
             if item.status and item.status.overload:
                 self.current, self.overload = item, f"{item.event.name}: {item.status.overload}"
@@ -120,7 +124,7 @@ class JobStanding:
         return EventStanding(event, folder, status, plays_left(self.job, status), is_exported, is_outdated)
 
     @property
-    def _is_at_noise(self) -> bool:
+    def is_at_noise(self) -> bool:
         return (
             not self.job.identify.frf
             and (self.folder / "noise.drv").exists()
@@ -129,19 +133,28 @@ class JobStanding:
 
     @property
     def _noise_waits(self) -> bool:
-        return self._is_at_noise and not recordings_at(self.folder / "noise_response")
+        return self.is_at_noise and not recordings_at(self.folder / "noise_response")
 
-    def _noise_overload(self) -> str | None:
-        for path in recordings_at(self.folder / "noise_response") if self._is_at_noise else ():
-            loads = salvaged_loads(path, self.profile, self.job.recordings.options())
-            if passed := safety.beyond_limits(loads.extremes, self.profile, loads.idle):
-                return f"Overload in the noise: {safety.described(passed)}. Inspect the specimen."
+    def _untaken_overload(self) -> str | None:
+        """The noise's recording counts as untaken until an iteration has begun."""
+        noises = recordings_at(self.folder / "noise_response") if self.is_at_noise else []
+        for path in (*noises, *(path for item in self.events for path in untaken_recordings(item.folder))):
+            if passed := overloads_in(path, self.profile, self.job.recordings.options()):
+                played = "the noise" if noises else f"{path.parent.name}/{path.name}"
+                return f"Overload in {played}: {safety.described(passed)}. Inspect the specimen."
         return None
+
+    def give_up_noise(self) -> None:
+        """After the noise has overloaded the specimen, set its recording aside, so that weaker noise can be played."""
+        if not self.is_outdated:
+            raise InputError(f"{self.path}: the same noise would overload again; lower `scale` under [noise] first")
+        for path in recordings_at(self.folder / "noise_response"):
+            set_aside(path, "overloaded")
 
     def _awaited(self) -> Awaited | None:
         if self.profile.connection.kind != "manual":
             return None
-        if self._is_at_noise:
+        if self.is_at_noise:
             return Awaited(self.folder / "noise.drv", self.folder / "noise_response")
         if self.current and self.current.status and (waiting := self.current.status.next_drive):
             drive = self.current.status.folder / waiting["file"]
@@ -151,23 +164,23 @@ class JobStanding:
     @property
     def is_outdated(self) -> bool:
         """Whether the job's file or its profile has changed since the job last ran."""
-        ledger = Ledger(self.folder, force=False)
-        is_same = ledger.holds("job", key_of(self.job.model_dump()))
-        if self._noise_waits and not ledger.holds("Profile of the noise", file_hash(self.profile.path)):
+        if any(item.is_outdated for item in self.events):
             return True
-        return not is_same or any(item.is_outdated for item in self.events)
+        if self._ledger.has(TAKEN_OVER):
+            return not self._ledger.holds(TAKEN_OVER, self.job.key_with(self.profile))
+        # The first release has not noted that, nor the order of the events.
+        is_finished = all(item.is_exported and not item.plays_left for item in self.events)
+        return not (is_finished and self._ledger.holds("job", key_of(self.job.model_dump())))
 
     def _step(self) -> NextStep:
-        if self.overload and self.current is None:
-            return NextStep(
-                "inspect", "Inspect the specimen. Then lower [noise] `scale`, and run the job with --force."
-            )
+        if self.overload and self.is_at_noise:
+            return NextStep("inspect", "Inspect the specimen, and lower `scale` under [noise] in the job's file.")
         if self.overload:
             return AFTER_OVERLOAD
-        if not (self.folder / LEDGER).exists():
+        if not self._ledger.has(TAKEN_OVER) and not any(item.status for item in self.events):
             return NextStep("compute", "Prepare the job: edit its events, and write the first drive.")
         if self.is_outdated:
-            return NextStep("compute", "The job or its profile has changed. Take the change over.")
+            return NextStep("compute", "Bring the drives up to date with the job's file and its profile.")
         if self.awaited and (lying := recordings_at(self.awaited.stem)):
             return NextStep("compute", f"{lying[0].name} has not been taken. Take it, or bring another recording.")
         if self.current and self.current.status:
@@ -176,6 +189,8 @@ class JobStanding:
         if self._noise_waits:
             noise = safety.checked_drive(read(self.folder / "noise.drv"), self.profile)
             return to_play("the noise for the FRF", safety.peaks(noise.extremes, self.profile, {}), self.profile)
+        if spent := [item.event.name for item in self.events if item.status and not item.status.best]:
+            return NextStep("compute", f"No play of {quoted(spent)} counts. Raise `passes` and go on, or roll back.")
         if all(item.is_exported for item in self.events) and (self.folder / "report.html").exists():
             return NextStep("report", self._closing_text())
         return NextStep("compute", "Go on with the job, up to its next play.")

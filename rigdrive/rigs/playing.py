@@ -12,7 +12,7 @@ from rigdrive.formats.files import read, write
 from rigdrive.formats.options import ReadOptions
 from rigdrive.rigs import safety
 from rigdrive.rigs.faults import faults_without_model
-from rigdrive.rigs.limits import Loads, measured_loads
+from rigdrive.rigs.limits import Loads, Peak, measured_loads
 from rigdrive.rigs.profile import Profile
 from rigdrive.signals.history import TimeHistory
 from rigdrive.storage import PathLike, step
@@ -68,6 +68,12 @@ def salvaged_loads(path: PathLike, profile: Profile, reading: ReadOptions | None
                 parts.append(measured_loads(read(path, options), profile))
     idle = {name: level for part in parts for name, level in part.idle.items()}
     return Loads(idle, tuple(extreme for part in parts for extreme in part.extremes))
+
+
+def overloads_in(path: PathLike, profile: Profile, reading: ReadOptions | None) -> tuple[Peak, ...]:
+    """Of a recording that is not being taken, whatever state it is in."""
+    loads = salvaged_loads(path, profile, reading)
+    return safety.beyond_limits(loads.extremes, profile, loads.idle)
 
 
 def read_recording(path: PathLike, profile: Profile | None, reading: ReadOptions | None = None) -> TimeHistory:

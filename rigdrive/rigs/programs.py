@@ -2,8 +2,11 @@
 
 import contextlib
 import subprocess
+import sys
 import tempfile
+import threading
 from collections.abc import Sequence
+from typing import Any
 
 import psutil
 
@@ -27,7 +30,9 @@ def run_program(words: Sequence[str], title: str, profile: Profile, drive_second
     # A file, unlike a pipe, cannot be held open by a grandchild or fill up.
     with tempfile.TemporaryFile() as log:
         try:
-            process = subprocess.Popen(words, cwd=profile.home, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            process = subprocess.Popen(
+                words, cwd=profile.home, stdin=subprocess.DEVNULL, stdout=log, stderr=log, **_shelter()
+            )
         except OSError as error:
             raise RigError(f"{title} could not start ({error.strerror}); check [connection] in the profile") from error
         try:
@@ -48,6 +53,15 @@ def run_program(words: Sequence[str], title: str, profile: Profile, drive_second
     if status != 0:
         raise RigError(f"{title} failed with exit status {status}{said}; {remedy}")
     return said
+
+
+def _shelter() -> dict[str, Any]:
+    """Ctrl+C does not interrupt a thread in the background, such as the console's, so it must not end its play."""
+    if threading.current_thread() is threading.main_thread():
+        return {}
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
 
 
 def _end_process_tree(pid: int) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rigdrive.errors import InputError, LimitError, concerning, quoted, warn
+from rigdrive.errors import InputError, LimitError, Overload, concerning, quoted, warn
 from rigdrive.formats.rpc3_write import rest_step
 from rigdrive.rigs.easing import Forward, eased, ramp
 from rigdrive.rigs.faults import Fault
@@ -442,7 +442,7 @@ def overloads(loads: Loads, profile: Profile, source: object) -> tuple[Peak, ...
 
 def stop_at_overload(passed: Sequence[Peak], source: object, remedy: str) -> None:
     if passed:
-        raise LimitError(f"{source or 'the recording'}: overload: {described(passed)}. Inspect the specimen. {remedy}")
+        raise Overload(f"{source or 'the recording'}: overload: {described(passed)}. Inspect the specimen. {remedy}")
 
 
 def require_no_overload(recording: TimeHistory, profile: Profile, remedy: str) -> Loads:

@@ -147,6 +147,7 @@ def test_a_port_in_use_is_named(lab):
     "words, message",
     [
         (["."], "neither an iteration nor a job"),
+        (["loop/profile.toml"], "this is a rig's profile"),
         (["gone"], "no such file"),
         (["loop", "--port", 70000], "--port"),
         (["loop", "--watch", "gone"], "no such folder"),

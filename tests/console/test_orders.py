@@ -1,110 +1,22 @@
-"""What the console does and shows, by its requests."""
+"""Running an iteration by the console's requests."""
 
-import shutil
+import os
+import subprocess
+import sys
 import threading
 from dataclasses import replace
+from signal import SIG_DFL, SIGINT
+from signal import signal as set_handler
 
 import numpy as np
 import pytest
-from consoles import Client, until
-from lab import RATE, identified, road, scaled
-from scipy import signal
-from support import FIXTURES, bench, history, looped_cycles
+from consoles import Client, saved, until
+from lab import identified
+from support import COMMAND, bench
 
 import rigdrive
 from rigdrive.console.server import Server
-from rigdrive.formats.arrivals import Arrivals
-
-
-def saved(record, path):
-    rigdrive.write(record, path, force=True)
-    return path
-
-
-def values(chart):
-    return [np.array(series["values"], float) for series in chart["series"]]
-
-
-# Views
-
-
-def test_single_samples_are_the_stored_ones_at_the_targets_time(lab, serve):
-    loop = lab.start(bench(response={"preload": 700.0}), plays=2)
-    loads, errors = serve(lab.folder).get("charts", view="Response", row=1, play=1, other=2, start=3, end=3.5)
-    target = road().data[1, 384:449] - road().data[1].mean() + 700
-    first, second = (loop.response(number, absolute=True).data[1, loop.plant.span][384:449] for number in (1, 2))
-    assert np.allclose(loads["x"], road().time[384:449]) and np.allclose(values(loads), [target, first, second])
-    assert np.allclose(values(errors), [first - target, second - target])
-
-
-def test_a_target_in_another_unit_is_shown_in_the_rigs(lab, serve):
-    lab.start(target=road().matched(["Fz", "Fx"], ["kN", "kN"]))
-    (chart,) = serve(lab.folder).get("charts", view="Response", row=0, start=0, end=1)
-    assert np.allclose(values(chart)[0], (road().data[0] - road().data[0].mean())[:129])
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_every_zoom_keeps_the_peaks(tmp_path, serve, seed):
-    generator = np.random.default_rng(seed)
-    record = history(generator.standard_cauchy(50_000), 100.0)
-    console = serve(saved(record, tmp_path / "record.h5"))
-    for first, last in np.sort(generator.integers(0, 50_000, (15, 2))):
-        (chart,) = console.get("charts", view="Record", start=first / 100 + 1e-6, end=last / 100 - 1e-6, columns=97)
-        (shown,), part = values(chart), record.data[0, first : last + 1]
-        assert (shown.min(), shown.max()) == (part.min(), part.max()) and len(shown) <= 2 * 98
-
-
-def test_the_worst_stretch_is_where_the_error_is(lab, serve, quietly):
-    bump = 3000 * np.exp(-(((road().time - 7.3) / 0.03) ** 2)) * [[0], [1]]
-    lab.start(plays=4).step(lab.recording(lambda data: data + np.pad(bump, ((0, 0), (115, 141)))), accept=True)
-    worst = serve(lab.folder).get("worst", view="Response")
-    assert worst["row"] == 1 and worst["start"] < 7.3 < worst["end"] == worst["start"] + 2
-
-
-def test_the_error_by_frequency_is_scipys(lab, serve):
-    loop = lab.start(target=road(40), plays=1)
-    _, chart = serve(lab.folder).get("charts", view="Spectra", row=0)
-    error = loop.response().data[0, loop.plant.span] - road(40).data[0]
-    wanted, missed = (signal.welch(each, RATE, nperseg=2048)[1][1:] for each in (road(40).data[0], error))
-    assert np.allclose(values(chart)[0], 100 * np.sqrt(missed / wanted))
-
-
-def test_the_exceedance_is_pylifes(lab, serve):
-    lab.start()
-    (chart,) = serve(lab.folder).get("charts", view="Exceedance", row=0)
-    amplitude, _, count = looped_cycles(road().data[0])
-    falling = np.sort(np.repeat(amplitude, (2 * count).astype(int)))[::-2]
-    assert np.allclose(values(chart)[0], falling[np.array(chart["x"], int) - 1])
-
-
-def test_the_drive_is_shown_with_its_limits_and_where_it_is_held_back(lab, serve, quietly):
-    waiting = lab.start(bench(drive={"max_velocity": 700.0}), plays=3).status().next_drive
-    console, query = serve(lab.folder), {"view": "Drive", "choice": "velocity"}
-    (chart,), jumps = console.get("charts", row=1, **query), console.get("outline", **query)["jumps"]
-    (peak,) = (peak for peak in waiting["peaks"] if (peak["name"], peak["quantity"]) == ("z", "velocity"))
-    assert np.abs(values(chart)).max() == pytest.approx(abs(peak["peak"]), rel=1e-3)
-    assert [level["value"] for level in chart["levels"]] == [-700, 700]
-    assert jumps[0]["label"] == "z: velocity limit" and jumps[0]["start"] == waiting["held_back"][0]["start"]
-
-
-def test_every_view_of_a_job_of_the_first_release_answers_and_changes_nothing(tmp_path, serve):
-    home = shutil.copytree(FIXTURES / "v1", tmp_path / "v1")
-    before, console = {path: path.read_bytes() for path in home.rglob("*.*")}, serve(home / "results")
-    views = console.get("summary")["views"]
-    for view in views:
-        for row, _ in enumerate(console.get("outline", view=view, event="lap")["rows"]):
-            assert console.get("charts", view=view, event="lap", row=row)
-    assert views == ["Events", "Response", "Spectra", "Exceedance", "Plays", "Drive", "FRF", "Cuts"]
-    assert {path: path.read_bytes() for path in home.rglob("*.*")} == before
-
-
-def test_a_monitor_without_a_target_has_every_view(lab, serve):
-    lab.start(bench(response={"monitor": True}), target=road().select(["Fx"]), plays=1)
-    console = serve(lab.folder)
-    assert all(console.get("charts", view=view, row=1) for view in ("Response", "Spectra", "Exceedance", "FRF"))
-
-
-# The loop
+from rigdrive.formats.toml_files import toml_text
 
 
 def test_a_refusal_can_be_accepted_only_where_the_command_line_can(lab, serve):
@@ -183,131 +95,26 @@ def test_a_new_frf_is_taken_from_an_upload(lab, serve):
     assert "drive_002.drv is withdrawn" in told["text"] and np.array_equal(lab.loop.plant.frf.matrix, new.matrix)
 
 
-# Jobs
-
-
-def by_hand(job):
-    rig = job.parent / "rig.toml"
-    rig.write_text(rig.read_text().replace('kind = "simulator"', 'kind = "manual"'))
-
-
-def recorded(console, home, change=lambda data: data):
-    (home / "loaded.drv").write_bytes(console.waiting_drive().content)
-    response = rigdrive.play(rigdrive.read(home / "loaded.drv"), rigdrive.load_profile(FIXTURES / "v1/rig.toml"))
-    return console.upload(saved(replace(response, data=change(response.data)), home / "recorded.rsp"))
-
-
-def test_a_manual_job_goes_from_its_file_to_its_report(job, serve, quietly):
-    by_hand(job)
-    console = serve(job.parent)
-    console.do("compute")
-    console.do("take", upload=recorded(console, job.parent))
-    console.do("take", fails=True, upload=recorded(console, job.parent, np.negative))
-    assert "Refusal" in console.get("summary")["views"] and console.task() == "record"
-    while console.task() == "record":
-        console.do("take", upload=recorded(console, job.parent))
-    events, _ = console.get("outline", view="Events", event="lap")["tables"]
-    worth = rigdrive.run_job(job).mileage.channels[0]["km_per_loop"]
-    assert console.task() == "report" and events["cells"][0][:3] == ["lap", "finished", "2"]
-    assert float(events["cells"][0][-1]) == pytest.approx(worth, rel=1e-3)
-
-
-@pytest.mark.parametrize("recordings", [0, 1])
-def test_a_manual_job_takes_a_refused_recording_when_it_is_accepted(job, serve, recordings):
-    by_hand(job)
-    console = serve(job)
-    console.do("compute")
-    for _ in range(recordings):
-        console.do("take", upload=recorded(console, job.parent))
-    stopped = recorded(console, job.parent, lambda data: data * (np.arange(data.shape[1]) // 150 != 1))
-    assert console.do("take", fails=True, upload=stopped)["can_accept"] and console.waiting_drive().status == 200
-    console.do("accept")
-    assert f"Play drive {recordings + 1} " in console.get("summary")["step"]["text"]
-
-
-def test_a_connected_job_plays_only_as_often_as_was_confirmed(job, serve):
-    console = serve(job)
-    assert console.send("play", passes=1).status == 409
-    console.do("compute")
-    assert not list(job.parent.glob("results/noise_response.*"))
-    console.do("play", passes=2)
-    assert len(rigdrive.Iteration(job.parent / "results/lap/iteration").status().plays) == 1
-
-
-@pytest.mark.parametrize("recordings", [0, 1])
-def test_a_job_hands_out_no_drive_that_its_profile_has_not_seen(job, serve, recordings):
-    by_hand(job)
-    console, rig = serve(job), job.parent / "rig.toml"
-    console.do("compute")
-    for _ in range(recordings):
-        console.do("take", upload=recorded(console, job.parent))
-    rig.write_text(rig.read_text().replace("4000.0", "900.0"))
-    assert console.waiting_drive().status == 400 and console.task() == "compute"
-    console.do("compute")
-    (job.parent / "loaded.drv").write_bytes(console.waiting_drive().content)
-    assert np.abs(np.diff(rigdrive.read(job.parent / "loaded.drv").data)).max() * 102.4 <= 900
-
-
-def test_an_overload_in_a_jobs_noise_stands_when_the_console_starts(job, serve, cli):
-    rig = job.parent / "rig.toml"
-    rig.write_text(rig.read_text().replace('unit = "N"', 'unit = "N"\nmax_load = 8000.0'))
-    cli("run", job, status=3)
-    assert "Overload in the noise" in serve(job).get("summary")["overload"]
-
-
-def test_a_playlist_takes_a_jobs_own_drives(job, serve, cli):
-    cli("run", job)
-    cli("schedule", "results/duty.toml", "-o", "list.csv")
-    cli("sequence", "list.csv", "--rig", "rig.toml", "-o", "round.drv")
-    console = serve(job)
-    assert "For the whole test" in console.do("playlist", playlist=console.upload(job.parent / "list.csv"))["text"]
-    (job.parent / "ours.drv").write_bytes(console.get("download"))
-    assert np.array_equal(rigdrive.read("ours.drv").data, rigdrive.read("round.drv").data)
-
-
-# The recorder's folder
-
-
-class Recorder:
-    def __init__(self, folder):
-        self.now, self.file = 0.0, folder / "run.rsp"
-        self.whole = saved(road(40), folder / "old.rsp").read_bytes()
-        self.arrivals = Arrivals(folder, lambda: self.now)
-
-    def look(self, after):
-        self.now += after
-        return self.arrivals.next_complete(lambda: 39.0, rigdrive.ReadOptions())
-
-
-def test_a_new_file_is_taken_once_when_it_has_rested(tmp_path):
-    recorder = Recorder(tmp_path)
-    recorder.file.write_bytes(recorder.whole)
-    (tmp_path / "run.tmp").write_bytes(recorder.whole)
-    assert [recorder.look(after) for after in (0, 1.9, 0.2, 99)] == [None, None, recorder.file, None]
-
-
-@pytest.mark.parametrize("name", ["run.rsp", "run.csv"])
-def test_a_file_is_not_taken_while_its_recorder_pauses(tmp_path, name):
-    whole = saved(road(40), tmp_path / f"source-{name}").read_bytes()
-    recorder = Recorder(tmp_path)
-    (tmp_path / name).write_bytes(whole[: whole.rindex(b"\n", 0, len(whole) // 2) + 1])
-    assert [recorder.look(after) for after in (0, 29)] == [None, None]
-    (tmp_path / name).write_bytes(whole)
-    assert [recorder.look(after) for after in (5, 2)] == [None, tmp_path / name]
-
-
-def test_a_file_that_stays_broken_is_handed_over_at_last(tmp_path):
-    recorder = Recorder(tmp_path)
-    recorder.file.write_bytes(recorder.whole[:9000])
-    assert [recorder.look(after) for after in (0, 29.9, 0.2)] == [None, None, recorder.file]
-
-
-def test_the_console_takes_what_the_recorder_saves_and_sees_its_overload(lab, serve, monkeypatch):
-    monkeypatch.setattr("rigdrive.formats.arrivals._SETTLED_SECONDS", 0.0)
-    (lab.home / "recorder").mkdir()
-    lab.start()
-    console = serve(lab.folder, watch=lab.home / "recorder")
-    saved(lab.recording(), lab.home / "recorder/run.rsp")
-    assert "Drive 1 gave" in console.outcome()["text"]
-    saved(scaled(lab.recording(), 20), lab.home / "recorder/run.rsp")
-    assert "Overload in drive 2" in until(lambda: console.get("summary")["overload"])
+@pytest.mark.skipif(sys.platform == "win32", reason="Ctrl+C is sent to a process group here")
+def test_ctrl_c_lets_a_rig_command_finish_its_play(lab):
+    script = (
+        "import os, shutil, sys, time\nopen('playing', 'w').close()\n"
+        "while not os.path.exists('may-end'): time.sleep(0.02)\nshutil.copy('answer.rsp', sys.argv[2])"
+    )
+    (lab.home / "rig.py").write_text(script)
+    command = {"kind": "command", "command": [sys.executable, "rig.py", "{drive}", "{response}"], "timeout": 60.0}
+    (lab.home / "rig.toml").write_text(toml_text(bench(connection=command)))
+    lab.start(rigdrive.load_profile(lab.home / "rig.toml"))
+    saved(lab.recording(), lab.home / "answer.rsp")
+    words, pipe = [*COMMAND, "console", lab.folder, "--no-browser"], subprocess.PIPE
+    as_in_a_terminal = {"start_new_session": True, "preexec_fn": lambda: set_handler(SIGINT, SIG_DFL)}
+    with subprocess.Popen(words, stdout=pipe, stderr=pipe, text=True, **as_in_a_terminal) as ours:
+        try:
+            Client(ours.stdout.readline().strip()).send("play", passes=3)
+            until((lab.home / "playing").exists)
+            os.killpg(ours.pid, SIGINT)
+            assert any("waiting until that is stored" in line for line in ours.stderr)
+            (lab.home / "may-end").touch()
+            assert ours.wait(60) == 0 and len(lab.loop.status().plays) == 1
+        finally:
+            ours.kill()

@@ -13,6 +13,7 @@ from lab import FIXED, identified, respond, road, scaled
 from support import bench, bench_loads
 
 import rigdrive
+from rigdrive.formats.toml_files import toml_text
 
 expect = pytest.importorskip("playwright.sync_api").expect
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -112,7 +113,7 @@ def test_the_page_follows_the_command_line_and_every_view_draws(lab, show):
     lab.loop.step(lab.recording())
     expect(page.locator("#next")).to_contain_text("Play drive 3")
     page.get_by_label("Lay over").select_option("1")
-    expect(page.locator(".row").first).to_contain_text("Error of 1")
+    expect(page.locator(".row").first).to_contain_text("Error 1")
     for view, text in {
         "Spectra": "PSD",
         "Exceedance": "Amplitude",
@@ -180,7 +181,7 @@ def test_an_overload_covers_the_page_until_the_specimen_is_inspected(lab, show):
     page = show(lab.folder)
     expect(page.locator("#next")).to_be_visible()
     page.locator("#recording").set_input_files(lab.home / "run.rsp")
-    expect(page.get_by_role("alert")).to_contain_text("OVERLOAD. Overload in drive 2")
+    expect(page.get_by_role("alert")).to_contain_text("Overload in drive 2")
     page.reload()
     expect(page).to_have_title(re.compile("OVERLOAD"))
     assert page.get_by_role("alert").bounding_box()["width"] == LAPTOP["width"]
@@ -236,3 +237,15 @@ def test_the_tools_scale_and_join_the_best_drive(lab, show):
     page.get_by_label("Repeats").last.fill("2")
     joined = rigdrive.read(downloaded(page, "Join", lab.home))
     assert np.array_equal(joined.data, np.hstack([rigdrive.read(half).data, best.data, best.data]))
+
+
+def test_a_changed_profile_is_told_before_the_drive_is_taken(lab, show):
+    (rig := lab.home / "rig.toml").write_text(toml_text(bench()))
+    lab.start(rigdrive.load_profile(rig), plays=1)
+    page = show(lab.folder)
+    expect(page.locator("#next")).to_contain_text("Play drive 2")
+    rig.write_text(rig.read_text().replace("5000.0", "500.0"))
+    expect(page.locator("#next")).to_contain_text("rig.toml has changed")
+    press(page, "Take the change over")
+    expect(page.locator("#next")).to_contain_text("Play drive 3")
+    assert np.abs(np.diff(rigdrive.read(downloaded(page, "Download", lab.home)).data)).max() * 128 <= 500

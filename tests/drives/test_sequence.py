@@ -129,7 +129,7 @@ def test_the_rounds_play_no_drive_less_often_and_none_over_2_per_cent_more(total
 
 
 def test_fewer_rounds_than_the_playlist_has_are_warned_of():
-    with pytest.warns(RigdriveWarning, match="100 unlike rounds become 57 .* --blocks 57"):
+    with pytest.warns(RigdriveWarning, match="100 block.s. become 57 .* --blocks 57"):
         entries, rounds = one_round(scheduled([1234, 57], 100), None)
     assert ([entry.repeats for entry in entries], rounds) == ([22, 1], 57)
 
@@ -139,9 +139,16 @@ def test_one_drive_is_written_once():
     assert (entry.repeats, rounds) == (1, 5491)
 
 
-def test_blocks_in_an_order_of_their_own_are_written_out():
-    entries = [Entry("1", "a", "a", 10), Entry("2", "b", "b", 4), Entry("3", "a", "a", 2)]
-    assert one_round(entries, None) == (entries, 1)
+@pytest.mark.parametrize("rounds", [None, 1])
+@pytest.mark.parametrize("rows", ["1a10 2b4 3a2", "1a2 1b3 2b3 2a2", "1a2 1b4 1a2"])
+def test_blocks_in_an_order_of_their_own_are_written_out(rows, rounds):
+    entries = [Entry(row[0], row[1], row[1], int(row[2:])) for row in rows.split()]
+    assert one_round(entries, rounds) == (entries, 1)
+
+
+def test_a_round_keeps_the_order_of_drives_that_share_no_block():
+    entries = [Entry(row[0], row[1], row[1], 1) for row in ["1b", "1c", "2a", "2b"]]
+    assert [entry.name for entry in one_round(entries, 2)[0]] == ["a", "b", "c"]
 
 
 def test_rounds_that_play_a_drive_far_more_often_are_warned_of(sequence, tmp_path):

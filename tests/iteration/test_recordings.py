@@ -240,3 +240,8 @@ def test_one_unreachable_pothole_is_only_eased(lab, quietly):
     pothole = 1 + 40 * np.exp(-(((road().time - 6) / 0.08) ** 2))
     held_back = lab.start(target=scaled(road(), pothole)).status().next_drive["held_back"]
     assert held_back and all(5 < stretch["start"] < stretch["end"] < 7 for stretch in held_back)
+
+
+def test_a_drive_is_not_mistaken_for_a_recording_with_other_names(lab):
+    with pytest.raises(InputError, match="this is a drive"):
+        lab.start().step(lab.waiting())

@@ -195,3 +195,22 @@ def test_a_stored_change_opens_whole():
 def test_the_command_names_a_slip(lab, cli, words, message):
     lab.start()
     assert message in cli("iterate", "retune", "loop", *words, status=2).err
+
+
+def test_bands_that_all_responses_have_narrowed_are_taken_out_of_the_drive(lab):
+    lab.start(plays=3).retune(response_bands={"Fx": (1.0, 7.0), "Fz": (1.0, 6.0)})
+    assert share_outside(lab.waiting(), 0, 8).max() < 0.01
+
+
+def test_a_response_can_get_the_rigs_band_back(lab):
+    lab.start(bench(response={"band": (2.0, 9.0)})).retune(response_bands={"Fz": None})
+    assert lab.loop.plant.bands == [(1, 20), (1, 20)]
+
+
+def test_a_change_does_not_end_an_overload(lab):
+    lab.start()
+    with pytest.raises(rigdrive.LimitError):
+        lab.loop.step(scaled(lab.recording(), 20))
+    with pytest.raises(rigdrive.LimitError, match="Overload in drive 1"):
+        lab.loop.retune(weights={"Fz": 2.0})
+    assert lab.loop.status().overload

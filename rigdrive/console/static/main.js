@@ -1,7 +1,7 @@
 // The page follows the folder: it asks for a pulse all the time, and draws anew what has changed.
 
 import { Refusal, download, get, post } from "./api.js";
-import { byId, el, fill, table } from "./dom.js";
+import { byId, confirmed, el, fill, table } from "./dom.js";
 import { Marks } from "./marks.js";
 import { settingsForm } from "./settings.js";
 import { showNext, showOutcome, showStanding, showWork } from "./sidebar.js";
@@ -26,14 +26,16 @@ class App {
 
   /** Run a request of the user's, and show a refusal on the page. */
   async attempt(request) {
-    this.trouble = "";
+    let trouble = (this.trouble = "");
     try {
       await request();
     } catch (error) {
-      this.trouble = error.message;
+      trouble = error.message;
     }
     this.sending = "";
     await this.refresh();
+    if (trouble) this.trouble = trouble;
+    this.draw();
   }
 
   /** `seen` is the summary that the user decided on, which may be older than a dialog's end. */
@@ -56,7 +58,10 @@ class App {
     const [seen, chosen] = [this.summary, [...files]];
     return this.attempt(async () => {
       if (chosen.length !== 1) throw new Refusal("drop one recording at a time");
-      await this.order("take", { upload: await this.upload(chosen[0]) }, seen);
+      const inspected = Boolean(seen.overload);
+      const question = el("p", {}, "Take this file only if the overload was a fault of the last recording, and the specimen is sound.");
+      if (inspected && !(await confirmed("Is this the corrected recording?", "Take it", el("p", {}, seen.overload), question))) return;
+      await this.order("take", { upload: await this.upload(chosen[0]), inspected }, seen);
     });
   }
 
@@ -128,7 +133,7 @@ class App {
     const before = this.summary;
     const playsOf = (each) => JSON.stringify([each?.event, each?.iteration?.plays]);
     if (playsOf(before) !== playsOf(summary)) this.viewer.forgetPlays();
-    Object.assign(this, { summary, event: summary.event });
+    Object.assign(this, { summary, event: summary.event, trouble: "" });
     const tabs = this.tabs;
     const hasNewPlay = before?.event === summary.event && summary.iteration?.plays.length > before.iteration?.plays.length;
     const isNews = (summary.overload && !before?.overload) || (hasNewPlay && this.tab === "Events" && summary.is_manual);
@@ -159,6 +164,7 @@ class App {
       next: [showNext, [summary, pulse.busy, this.sending, pulse.watch, pulse.is_watching]],
       outcome: [showOutcome, [pulse.outcome, this.trouble]],
       standing: [showStanding, [summary, Boolean(pulse.busy)]],
+      alarm: [() => this.drawAlarm(), [summary, pulse.outcome]],
       made: [() => this.drawMade(), [pulse.outcome]],
     };
     for (const [name, [show, inputs]] of Object.entries(parts)) {
@@ -173,12 +179,18 @@ class App {
     if (byId("made")) fill(byId("made"), this.pulse.outcome?.tables.map(table));
   }
 
+  /** A recording that could not be taken leaves no overload in the folder, so the last outcome counts too. */
+  drawAlarm() {
+    const { outcome } = this.pulse;
+    const overload = this.summary.overload ?? (outcome?.is_overload ? outcome.text : "");
+    document.title = `${overload ? "⚠ OVERLOAD - " : ""}${this.summary.title} - rigdrive`;
+    Object.assign(byId("overload"), { hidden: !overload, textContent: overload ? `⚠ ${overload}` : "" });
+  }
+
   drawHeader() {
-    const { title, subtitle, overload, events, event, kind } = this.summary;
-    document.title = `${overload ? "⚠ OVERLOAD - " : ""}${title} - rigdrive`;
+    const { title, subtitle, events, event, kind } = this.summary;
     byId("title").textContent = title;
     byId("subtitle").textContent = subtitle;
-    Object.assign(byId("overload"), { hidden: !overload, textContent: overload ? `⚠ OVERLOAD. ${overload}` : "" });
     byId("event-choice").hidden = kind !== "job";
     fill(byId("event"), events.map(({ key, name }) => el("option", { value: key, selected: key === event }, name)));
   }

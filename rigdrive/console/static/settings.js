@@ -20,7 +20,7 @@ function channelFields(response, gains) {
     controlled: el("input", { type: "checkbox", checked: !response.monitor, "aria-label": `Control ${name}` }),
     weightField: numberField(response.weight, { min: 0, required: true, "aria-label": `Weight of ${name}` }),
     gainField: numberField(Object.hasOwn(gains, name) ? gains[name] : null, { min: 0, max: 1, placeholder: "as above", "aria-label": `Gain of ${name}` }),
-    bandFields: pair(response.band, `Band of ${name}`, { placeholder: "as above", required: Boolean(response.band) }),
+    bandFields: pair(response.band, `Band of ${name}`, { placeholder: "as above" }),
   };
 }
 
@@ -35,7 +35,8 @@ export function settingsForm(app) {
   const frf = el("input", { type: "file" });
   const channels = responses.map((response) => channelFields(response, options.channel_gains));
   const byName = (read) => Object.fromEntries(channels.map((each) => [each.name, read(each)]).filter(([, value]) => value !== null));
-  const changedBand = (each) => (`${each.bandFields.read(numberIn)}` === `${each.band}` ? null : each.bandFields.read(numberIn));
+  const changedBands = () =>
+    channels.map((each) => [each.name, each.bandFields.read(numberIn), each.band]).filter(([, now, then]) => `${now}` !== `${then}`);
 
   const onsubmit = (event) => {
     event.preventDefault();
@@ -47,7 +48,7 @@ export function settingsForm(app) {
         tolerance: asShare(tolerance),
         damage_window: window.read(asShare),
         band: rigBand.read(numberIn),
-        response_bands: byName(changedBand),
+        response_bands: Object.fromEntries(changedBands()),
         weights: byName((each) => numberIn(each.weightField)),
         monitors: byName((each) => !each.controlled.checked),
         frf: frf.files.length ? await app.upload(frf.files[0]) : null,

@@ -3,16 +3,19 @@
 import { address, download, post } from "./api.js";
 import { button, byId, confirmed, el, failure, fill, labelled, numberField, select, warning } from "./dom.js";
 
-const MOST_WARNINGS = 3;
+const MOST_WARNINGS = 2;
 const primary = (text, onclick, id = "primary") => el("button.primary", { type: "button", id, onclick }, text);
 const reportLink = (tag, summary, text) =>
   el(tag, { href: address("report", { event: summary.event }), target: "_blank", rel: "noopener" }, text);
+
+const changeWarning = ({ changed_profile: name }) => name && warning(`${name} has changed, but this drive keeps only the limits from before.`);
 
 async function play(app) {
   const { summary } = app;
   const passes = numberField(1, { min: 1, max: 1000, step: 1, required: true });
   const content = [
     el("p", {}, `${summary.step.text} ${summary.step.remark}`),
+    changeWarning(summary),
     el("p", {}, el("b", {}, "The actuators will move. "), "Check that nobody is at the rig, and that the controller's limits are armed."),
     labelled("Make at most", passes, " play(s), and stop at the goal"),
   ];
@@ -21,7 +24,7 @@ async function play(app) {
 
 async function inspected(app) {
   const { summary } = app;
-  const content = [el("p", {}, summary.overload), el("p", {}, "The next drive is only written. Nothing is played.")];
+  const content = [el("p", {}, summary.overload), el("p", {}, "Nothing is played by this.")];
   if (await confirmed("Is the specimen sound?", "It is sound", ...content)) app.order("compute", { inspected: true }, summary);
 }
 
@@ -81,7 +84,8 @@ export function showNext(app) {
   const wantsRecording = summary.takes_recording && summary.is_manual && summary.step.task !== "export";
   const again = summary.offers_drive && summary.step.task !== "record" && button("Download the drive", () => downloadDrive(app));
   const heading = [el("h2", {}, "Next"), el("p.step", {}, summary.step.text), summary.step.remark && el("p.soft", {}, summary.step.remark)];
-  fill(node, heading, mainControl(app), again, wantsRecording && recordingControls(app));
+  const change = summary.changed_profile && [changeWarning(summary), button("Take the change over", () => app.order("take profile"))];
+  fill(node, heading, change, mainControl(app), again, wantsRecording && recordingControls(app));
 }
 
 export function showWork(app) {
