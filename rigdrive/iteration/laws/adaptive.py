@@ -68,6 +68,8 @@ def adaptive_step(
     model, start = model_at_mix(models, plays, goal, may_be_scatter=is_stalled and not models.stops)
 
     age = len(experience.plays) + _LESSONS_AS_PLAYS * bool(lessons)
+    if age >= _EXPERIENCED and not models.stops:
+        start = grid.without_outer_skirt(start)
     # A hit on a stop always rings above the band, and has safeguards of its own.
     ringing = np.zeros(1, np.float32) if models.stops else ringing_above_band(grid, base.response)
     caution = LEAST_CAUTION + caution_at_peaks(grid, last.response, impacts.target, age, ringing)

@@ -16,6 +16,7 @@ _RATE_OVER_BAND = 3.2
 _STROKES_PER_TARGET_RMS = 1.5
 _KNOTS_PER_REACH = 12
 _BLOCK = 256
+_SKIRT_LEAK = 0.6
 # Peaks and contacts lie between the samples, and are sought at this many times the rate.
 FINE = 3
 # "Local" means this many periods of the band's top frequency.
@@ -61,6 +62,14 @@ class Coarse:
     def pace(self, gentleness: float) -> Array:
         """Under 1 for the lines on which a little response takes all the stroke, as slow motion on a poster does."""
         return 1 / np.sqrt(1 + (gentleness * self._appetite) ** 2)
+
+    def without_outer_skirt(self, drive: Array) -> Array:
+        """drive · (1 − 0.6 · (1 − w)⁸), where w is the weight on the band's upper skirt.
+
+        An error there counts so little that what an early step left would stay for good, as a faint tone.
+        """
+        outside = smooth_step(self.frequency, self.plant.band[1], HIGH_SKIRT * self.plant.band[1])
+        return drive * (1 - _SKIRT_LEAK * outside**8).astype(np.float32)
 
     def _seen_part(self, plant: Plant, inverse: Array) -> Array:
         """For the slow lines, the matrices that leave of a drive what the responses see."""

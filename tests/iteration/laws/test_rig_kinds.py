@@ -143,6 +143,14 @@ def test_late_steps_are_short_only_where_the_rig_rings_above_the_band_at_an_extr
     assert caution.max() > 0.2 if is_damped else caution.max() < 0.05
 
 
+def test_a_tone_at_the_top_of_the_bands_skirt_fades_below_the_sensors_noise(lab):
+    loop = lab.start(options=ADAPTIVE, plays=7)
+    error = loop.response().data[1, loop.plant.span] - road().data[1]
+    frequency, power = signal.welch(error, RATE)
+    is_on_skirt = (frequency > 20) & (frequency < 23)
+    assert power[is_on_skirt].sum() < power[frequency >= 23].sum()
+
+
 def test_the_same_inputs_give_the_same_drive(tmp_path):
     first, second = (Lab(tmp_path / name).start(options=ADAPTIVE, plays=3).status() for name in "ab")
     assert np.array_equal(*(rigdrive.read(it.folder / it.next_drive["file"]).data for it in (first, second)))
