@@ -1,6 +1,7 @@
 """The compiled loops: four-point rainflow counting, alone and along projections.
 
-They share one file because numba's cache notices changes only in a function's own file.
+They share one file because numba's cache notices changes only in a function's own file. Callers import it where
+they count, as numba takes half a second to load.
 """
 
 from typing import Any

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import InputError, quoted, require_between
-from rigdrive.fatigue import kernels
 from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, require_slope
 from rigdrive.parallel import CORES, parallel_map
 from rigdrive.signals.history import Array, TimeHistory, channel_index
@@ -41,6 +40,8 @@ def survey(
     reach: int = 0,
 ) -> Survey:
     """Count `directions @ data[rows]` as played in a loop, on all cores. `window_of` numbers each sample's window."""
+    from rigdrive.fatigue import kernels
+
     data, directions, count = kernels.read_only(data), kernels.read_only(directions), len(directions)
     slopes, rows = kernels.read_only(np.broadcast_to(slopes, count)), np.array(rows, np.int64)
     windows = int(window_of[-1]) + 1 if len(window_of) else 0

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rigdrive.errors import InputError, require_between, require_choice
-from rigdrive.fatigue import kernels
 from rigdrive.signals.history import Array
 
 RESIDUE_RULES = ("half", "repeat", "discard")
@@ -24,6 +23,8 @@ def pseudo_damage(amplitude: ArrayLike, count: ArrayLike, slope: float = DEFAULT
     >>> pseudo_damage([1, 2], [10, 0.5])
     26.0
     """
+    from rigdrive.fatigue import kernels
+
     require_slope(slope)
     amplitudes, counts = np.broadcast_arrays(np.ravel(amplitude), np.ravel(count))
     total = kernels.summed_damage(kernels.read_only(amplitudes), kernels.read_only(counts), float(slope))
@@ -86,6 +87,8 @@ class Counter:
 
     def feed(self, values: Array, last: bool = False) -> Cycles:
         """The cycles that `values` close. With `last`, the residue's cycles follow them."""
+        from rigdrive.fatigue import kernels
+
         depth = len(self._levels)
         room = (depth + len(values)) * (2 if last and self._residue == "repeat" else 1) + 1
         stack, stack_places = np.empty(room), np.empty(room, np.int64)

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rigdrive.fatigue import kernels
 from rigdrive.fatigue.damage import DamageRule
 from rigdrive.fatigue.projection import channel_damage, survey
 from rigdrive.fatigue.rainflow import count_cycles
@@ -44,6 +43,8 @@ Mix = Sequence[tuple[Array | Round, float]]
 
 def residue_of(data: Array, rows: Array, directions: Array) -> Array:
     """The samples that close no cycle within the record, in any of the `directions` over its `rows`."""
+    from rigdrive.fatigue import kernels
+
     marks = np.zeros(data.shape[1], bool)
     kernels.mark_residues(kernels.read_only(data), np.array(rows, np.int64), kernels.read_only(directions), marks)
     return data[:, marks]

@@ -1,6 +1,7 @@
 """`read` and `write`: the format follows a file's first bytes or its extension."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -65,14 +66,16 @@ def read(path: PathLike, options: ReadOptions | None = None) -> TimeHistory:
     """Read a time history from any supported file. Whatever is left out or changed raises a RigdriveWarning."""
     options = options or ReadOptions()
     stream = open_stream(path, options)
-    with concerning(path):
+    with concerning(path), ThreadPoolExecutor(1) as aside:
         require_room_for(len(stream.names) * stream.samples)
+        # A large file's hash takes about as long as reading it.
+        origin = aside.submit(input_step, path, **options.given())
         data = np.empty((len(stream.names), stream.samples))
         for start, block in stream.blocks(f"Reading {Path(path).name}"):
             data[:, start : start + block.shape[1]] = block
         return TimeHistory(
             sealed(data), stream.sample_rate, stream.names, stream.units, full_scales=stream.full_scales,
-            provenance=(*stream.provenance, input_step(path, **options.given())), source=str(path),
+            provenance=(*stream.provenance, origin.result()), source=str(path),
         )  # fmt: skip
 
 
