@@ -134,7 +134,8 @@ def _figures(signals: IterationSignals) -> list[tuple[str, str]]:
     if best := best_play(signals.state.plays):
         lowest, highest = best.damage_range
         figures.append(("Best error", f"{100 * best.worst_rms_error:.2f} %"))
-        figures.append(("Damage", f"{100 * lowest:.0f} to {100 * highest:.0f} %"))
+        ends = dict.fromkeys(f"{100 * ratio:.0f}" for ratio in (lowest, highest))
+        figures.append(("Damage", f"{' to '.join(ends)} %"))
     return figures
 
 

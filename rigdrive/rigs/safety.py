@@ -124,7 +124,8 @@ def described(passed: Sequence[Peak]) -> str:
         f"the {worst.quantity} of '{worst.name}' reaches {number_text(worst.peak)} {worst.unit} at {worst.time:.2f} s, "
         f"beyond its {worst.quantity} limit of {worst.limit:g} ({key})"
     )
-    return f"{text}, and {quoted(others)} pass theirs too" if others else text
+    verb = "passes its own" if len(others) == 1 else "pass theirs"
+    return f"{text}, and {quoted(others)} {verb} too" if others else text
 
 
 # Drives

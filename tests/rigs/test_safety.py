@@ -88,7 +88,9 @@ def test_a_drive_starts_and_ends_within_a_count_of_rest(share, outcome, end, sig
 
 def test_a_refusal_names_the_file_the_worst_peak_and_a_scale_that_works():
     drive = replace(bench_drive(burst(60), 110 * HUMP), source="a.drv")
-    with pytest.raises(LimitError, match="a.drv: the velocity of 'z' .*, and 'x' pass theirs too; scale it to 66 % or"):
+    with pytest.raises(
+        LimitError, match="a.drv: the velocity of 'z' .*, and 'x' passes its own too; scale it to 66 % or"
+    ):
         safety.checked_drive(drive, bench({"max_velocity": 1000.0}))
 
 

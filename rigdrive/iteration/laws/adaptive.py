@@ -8,7 +8,14 @@ import numpy as np
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.laws.attention import drive_for
 from rigdrive.iteration.laws.bounds import bounds_of, shortened, wary_travel
-from rigdrive.iteration.laws.caution import LEAST_CAUTION, LastErrors, caution_at_peaks, has_stalled, ringing_above_band
+from rigdrive.iteration.laws.caution import (
+    LEAST_CAUTION,
+    LastErrors,
+    caution_at_ringing,
+    caution_while_young,
+    has_stalled,
+    ringing_above_band,
+)
 from rigdrive.iteration.laws.coarse import Coarse, Seen
 from rigdrive.iteration.laws.impacts import IMPACT_REACH, Impacts, first_shares, widened
 from rigdrive.iteration.laws.learning import learned
@@ -68,11 +75,11 @@ def adaptive_step(
     model, start = model_at_mix(models, plays, goal, may_be_scatter=is_stalled and not models.stops)
 
     age = len(experience.plays) + _LESSONS_AS_PLAYS * bool(lessons)
-    if age >= _EXPERIENCED and not models.stops:
-        start = grid.without_outer_skirt(start)
+    caution = LEAST_CAUTION + caution_while_young(grid, last.response, impacts.target, age)
     # A hit on a stop always rings above the band, and has safeguards of its own.
-    ringing = np.zeros(1, np.float32) if models.stops else ringing_above_band(grid, base.response)
-    caution = LEAST_CAUTION + caution_at_peaks(grid, last.response, impacts.target, age, ringing)
+    if not models.stops:
+        caution += caution_at_ringing(grid, last.response, impacts.target, ringing_above_band(grid, base.response))
+        start = grid.without_outer_skirt(start) if age >= _EXPERIENCED else start
     errors = None
     if hindsight and unseen:
         responses = (unseen[0].response, unseen[1].response, grid.reduced(hindsight.expected, plant.scales))
