@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from rigdrive.identification.plant import Plant
+from rigdrive.iteration.folder import Folder
 from rigdrive.iteration.laws.choice import DEFAULT_GAINS
 from rigdrive.iteration.state import Play, State
 from rigdrive.signals.band import dips, taper
@@ -30,19 +31,33 @@ def _has_levelled_off(state: State) -> bool:
     return min(errors[-_LEVEL_PLAYS:]) > (1 - min(_LEVEL_PROGRESS, gain)) * min(errors[:-_LEVEL_PLAYS])
 
 
-def damage_scales(state: State, base: Play | None) -> dict[str, float]:
+def _reached_scales(folder: Folder, state: State, base: Play) -> dict[str, float]:
+    """How much of its scales a play has reached since the last one without any. A short step leaves some to come."""
+    plain: Play | None = base
+    while plain and plain.damage_scales:
+        plain = state.play(plain.based_on)
+    if plain is None or plain is base:
+        return dict(base.damage_scales)
+    asked = aimed_target(folder.plant, base.damage_scales) - folder.plant.target
+    came = folder.played(base).response - folder.played(plain).response
+    shares = np.sum(came * asked, axis=1) / np.sum(asked**2, axis=1).clip(1e-300)
+    share_of = dict(zip(folder.profile.response_names, shares.tolist(), strict=True))
+    return {name: 1 + share_of[name] * (scale - 1) for name, scale in base.damage_scales.items()}
+
+
+def damage_scales(folder: Folder, state: State, base: Play | None) -> dict[str, float]:
     """The factor on each response's target for a step from `base`, where it is not 1.
 
-    Damage goes with the load to the power of the slope, so scale = scale of base · (aim / ratio of base)^(1 / slope).
+    Damage goes with the load to the power of the slope, so scale = scale reached · (aim / ratio of base)^(1 / slope).
     """
     window = state.settings.damage_window
     if not window or base is None or not (base.damage_scales or _has_levelled_off(state)):
         return {}
-    scales = dict(base.damage_scales)
+    scales, reached = dict(base.damage_scales), _reached_scales(folder, state, base)
     for score in base.channels:
         if score.controlled and score.damage_ratio and not window[0] <= score.damage_ratio <= window[1]:
             aim = float(np.clip(score.damage_ratio, *window)) ** (1 - _INSIDE)
-            scale = scales.get(score.name, 1.0) * (aim / score.damage_ratio) ** (1 / state.settings.slope)
+            scale = reached.get(score.name, 1.0) * (aim / score.damage_ratio) ** (1 / state.settings.slope)
             scales[score.name] = float(np.clip(scale, *_SCALES))
     return scales
 

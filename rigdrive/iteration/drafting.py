@@ -55,7 +55,7 @@ def _stepped(folder: Folder, state: State) -> State:
             warn(f"drive {play.number} took this step and overloaded the specimen; if that was real, lower --gain")
     gains, plant = basis.caution * gains_of(state.settings, folder.profile), folder.plant
     ceilings = safety.ceilings(folder.profile, _idle(plant, state), safety.LAW_HEADROOM, safety.LAW_HEADROOM)
-    scales = damage_scales(state, state.play(based_on))
+    scales = damage_scales(folder, state, state.play(based_on))
     if method == "adaptive":
         experience, models = _experience(folder, state, basis.plays), folder.models(state)
     else:
