@@ -9,8 +9,8 @@ from scipy import optimize
 from support import bench, played_motion
 
 from rigdrive.identification.plant import Plant
-from rigdrive.iteration.laws.bounds import Bound, Bounds
-from rigdrive.iteration.laws.coarse import Coarse, times
+from rigdrive.iteration.laws.bounds import Bound, Bounds, with_room_for_ringing
+from rigdrive.iteration.laws.coarse import Coarse, Seen, times
 from rigdrive.iteration.laws.mixing import mixing_shares
 from rigdrive.iteration.laws.models import forward_inputs
 from rigdrive.iteration.laws.network import Network
@@ -157,3 +157,12 @@ def test_mixing_extrapolates_errors_that_halve_with_each_play(plain):
     shares = mixing_shares(grid, errors)
     mixed = error + sum(share * (earlier - error) for share, earlier in zip(shares, errors[:2], strict=True))
     assert mixed.std() < 0.03 * error.std()
+
+
+@pytest.mark.parametrize("ringing, error, room", [(0.2, 1, 0.15), (1, 0.2, 0.15), (0, 1, 0), (1, 0, 0), (9, 9, 0.48)])
+def test_peaks_leave_room_for_ringing_only_while_there_is_an_error(plain, ringing, error, room):
+    grid = plain.model.grid
+    miss = grid.lines(error * np.cos(2 * np.pi * grid.frequency[40] * np.arange(grid.length) / grid.rate)[None])
+    last, bounds = Seen(grid, plain.start, plain.goal - miss), replace(plain.bounds, peaks=within(4.0))
+    peaks = with_room_for_ringing(bounds, last, plain.goal, np.array(ringing)).peaks
+    assert (np.median(peaks.low), np.median(peaks.high)) == pytest.approx((room - 4, 4 - room), abs=0.01)
