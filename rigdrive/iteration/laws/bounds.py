@@ -242,11 +242,17 @@ def bounds_of(
 
 
 def with_room_for_ringing(bounds: Bounds, last: Seen, target: Array, ringing: Array) -> Bounds:
-    """Peaks stay short by 0.75 · min(`ringing`, local error), as the ringing rides on whatever the models miss."""
-    grid, peaks = last.grid, bounds.peaks
-    error = widened(np.abs(grid.weighted(target - last.response)), round(grid.local_samples))
-    room = np.minimum(_ROOM_FOR_RINGING * np.minimum(ringing, error), _MOST_FOR_RINGING * (peaks.high - peaks.low))
-    return replace(bounds, peaks=Bound(peaks.low + room, peaks.high - room))
+    """Peaks stay short by 0.75 · min(`ringing`, local error), as the ringing rides on whatever the models miss.
+
+    That holds only where the last play, with its ringing, may have passed the target's extreme.
+    """
+    grid, peaks, reach = last.grid, bounds.peaks, round(last.grid.local_samples)
+    wanted, came = grid.weighted(target), grid.weighted(last.response)
+    room = _ROOM_FOR_RINGING * np.minimum(ringing, widened(np.abs(wanted - came), reach))
+    room, extremes = np.minimum(room, _MOST_FOR_RINGING * (peaks.high - peaks.low)), _range_of([wanted])
+    is_below, is_above = came - ringing < extremes.low, came + ringing > extremes.high
+    low, high = peaks.low + room * widened(is_below, reach), peaks.high - room * widened(is_above, reach)
+    return replace(bounds, peaks=Bound(low, high))
 
 
 def wary_travel(known: Sequence[Seen], impacts: Impacts, stops: Sequence[Stop], everywhere: bool) -> Bound:

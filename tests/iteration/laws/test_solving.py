@@ -159,10 +159,20 @@ def test_mixing_extrapolates_errors_that_halve_with_each_play(plain):
     assert mixed.std() < 0.03 * error.std()
 
 
+def peaks_beside_ringing(plain, ringing, error):
+    """After a play that missed a sine of amplitude 2 by that much. The bound was ±4."""
+    grid = plain.model.grid
+    sine = grid.lines(np.cos(2 * np.pi * grid.frequency[40] * np.arange(grid.length) / grid.rate)[None])
+    last, bounds = Seen(grid, plain.start, (2 + error) * sine), replace(plain.bounds, peaks=within(4.0))
+    peaks = with_room_for_ringing(bounds, last, 2 * sine, np.array(ringing)).peaks
+    return -np.median(peaks.low), np.median(peaks.high)
+
+
 @pytest.mark.parametrize("ringing, error, room", [(0.2, 1, 0.15), (1, 0.2, 0.15), (0, 1, 0), (1, 0, 0), (9, 9, 0.48)])
 def test_peaks_leave_room_for_ringing_only_while_there_is_an_error(plain, ringing, error, room):
-    grid = plain.model.grid
-    miss = grid.lines(error * np.cos(2 * np.pi * grid.frequency[40] * np.arange(grid.length) / grid.rate)[None])
-    last, bounds = Seen(grid, plain.start, plain.goal - miss), replace(plain.bounds, peaks=within(4.0))
-    peaks = with_room_for_ringing(bounds, last, plain.goal, np.array(ringing)).peaks
-    assert (np.median(peaks.low), np.median(peaks.high)) == pytest.approx((room - 4, 4 - room), abs=0.01)
+    assert peaks_beside_ringing(plain, ringing, error) == pytest.approx((4 - room, 4 - room), abs=0.01)
+
+
+@pytest.mark.parametrize("error, room", [(-0.3, 0.225), (-0.5, 0)])
+def test_a_play_that_stayed_short_of_the_extremes_with_its_ringing_needs_no_room(plain, error, room):
+    assert peaks_beside_ringing(plain, 0.4, error) == pytest.approx((4 - room, 4 - room), abs=0.01)
