@@ -1,7 +1,7 @@
 """The bounds of a step: the rig's limits, and no more than a little beyond what has been played."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,9 +18,7 @@ _STIFFNESS = 500.0
 _NEAR_LIMIT = 0.55
 _NOISE_VELOCITY_HZ = 8.0
 # Of the target's range.
-_BEYOND_PEAKS, _MOST_FOR_RINGING = 0.03, 0.06
-# Under 1, or the room that is left would keep up the error that asks for it.
-_ROOM_FOR_RINGING = 0.75
+_BEYOND_PEAKS = 0.03
 _STRETCH_SAMPLES, _FAMILIAR_STRETCHES = 64, 3
 # A random road's highest peak is at least this many times its usual one.
 _NATURAL_CREST = 1.25
@@ -239,20 +237,6 @@ def bounds_of(
         motions=motions,
         load=_room(ceilings, LOAD, plant.scales),
     )
-
-
-def with_room_for_ringing(bounds: Bounds, last: Seen, target: Array, ringing: Array) -> Bounds:
-    """Peaks stay short by 0.75 · min(`ringing`, local error), as the ringing rides on whatever the models miss.
-
-    That holds only where the last play, with its ringing, may have passed the target's extreme.
-    """
-    grid, peaks, reach = last.grid, bounds.peaks, round(last.grid.local_samples)
-    wanted, came = grid.weighted(target), grid.weighted(last.response)
-    room = _ROOM_FOR_RINGING * np.minimum(ringing, widened(np.abs(wanted - came), reach))
-    room, extremes = np.minimum(room, _MOST_FOR_RINGING * (peaks.high - peaks.low)), _range_of([wanted])
-    is_below, is_above = came - ringing < extremes.low, came + ringing > extremes.high
-    low, high = peaks.low + room * widened(is_below, reach), peaks.high - room * widened(is_above, reach)
-    return replace(bounds, peaks=Bound(low, high))
 
 
 def wary_travel(known: Sequence[Seen], impacts: Impacts, stops: Sequence[Stop], everywhere: bool) -> Bound:

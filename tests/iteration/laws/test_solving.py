@@ -9,8 +9,8 @@ from scipy import optimize
 from support import bench, played_motion
 
 from rigdrive.identification.plant import Plant
-from rigdrive.iteration.laws.bounds import Bound, Bounds, with_room_for_ringing
-from rigdrive.iteration.laws.coarse import Coarse, Seen, times
+from rigdrive.iteration.laws.bounds import Bound, Bounds
+from rigdrive.iteration.laws.coarse import Coarse, times
 from rigdrive.iteration.laws.mixing import mixing_shares
 from rigdrive.iteration.laws.models import forward_inputs
 from rigdrive.iteration.laws.network import Network
@@ -157,22 +157,3 @@ def test_mixing_extrapolates_errors_that_halve_with_each_play(plain):
     shares = mixing_shares(grid, errors)
     mixed = error + sum(share * (earlier - error) for share, earlier in zip(shares, errors[:2], strict=True))
     assert mixed.std() < 0.03 * error.std()
-
-
-def peaks_beside_ringing(plain, ringing, error):
-    """After a play that missed a sine of amplitude 2 by that much. The bound was ±4."""
-    grid = plain.model.grid
-    sine = grid.lines(np.cos(2 * np.pi * grid.frequency[40] * np.arange(grid.length) / grid.rate)[None])
-    last, bounds = Seen(grid, plain.start, (2 + error) * sine), replace(plain.bounds, peaks=within(4.0))
-    peaks = with_room_for_ringing(bounds, last, 2 * sine, np.array(ringing)).peaks
-    return -np.median(peaks.low), np.median(peaks.high)
-
-
-@pytest.mark.parametrize("ringing, error, room", [(0.2, 1, 0.15), (1, 0.2, 0.15), (0, 1, 0), (1, 0, 0), (9, 9, 0.48)])
-def test_peaks_leave_room_for_ringing_only_while_there_is_an_error(plain, ringing, error, room):
-    assert peaks_beside_ringing(plain, ringing, error) == pytest.approx((4 - room, 4 - room), abs=0.01)
-
-
-@pytest.mark.parametrize("error, room", [(-0.3, 0.225), (-0.5, 0)])
-def test_a_play_that_stayed_short_of_the_extremes_with_its_ringing_needs_no_room(plain, error, room):
-    assert peaks_beside_ringing(plain, 0.4, error) == pytest.approx((4 - room, 4 - room), abs=0.01)
