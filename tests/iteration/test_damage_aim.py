@@ -44,9 +44,10 @@ def test_it_begins_only_when_the_error_has_levelled_off(aimed):
     assert plain[-1]["worst_rms_error"] < 0.01 and plain[-1]["channels"][1]["damage_ratio"] < 0.8
 
 
-def test_a_step_that_fell_short_does_not_make_the_next_pass_the_window(aimed):
-    first, *later = (play["channels"][1]["damage_ratio"] for play in aimed.status().plays if play["damage_scales"])
-    assert first < 0.9 and max(later) <= 1.1
+def test_a_step_that_fell_short_does_not_make_the_next_pass_the_window(lab, monkeypatch):
+    status = run(lab, monkeypatch, replace(WINDOW, method="fixed-gain", gain=0.3, damage_window=(0.98, 1.02)), 40)
+    first, *later = (play["channels"][1]["damage_ratio"] for play in status.plays if play["damage_scales"])
+    assert first < 0.9 and max(later) <= 1.02
 
 
 def test_only_the_channel_outside_the_window_is_scaled(aimed):

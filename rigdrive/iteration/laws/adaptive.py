@@ -27,6 +27,7 @@ _EXPERIENCED = 3
 _LESSONS_AS_PLAYS = 2
 _ANCHOR_OVER_CAUTION, _MOST_ANCHOR = 2.0, 0.3
 _DIP_SAMPLES = 5
+_NEAR = 0.02
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def adaptive_step(
 
     age = len(experience.plays) + _LESSONS_AS_PLAYS * bool(lessons)
     # From 0 Hz, fading the skirt has let slow motion drift where no response sees it.
-    if age >= _EXPERIENCED and not models.stops and not plant.has_levels:
+    if age >= _EXPERIENCED and not models.stops and not plant.has_levels and _is_near(last, aim):
         start = grid.without_outer_skirt(start)
     # A hit on a stop always rings above the band, and has safeguards of its own.
     ringing = np.zeros(1, np.float32) if models.stops else ringing_above_band(grid, base.response)
@@ -92,6 +93,12 @@ def adaptive_step(
     response = base.response + grid.restored(model(last.drive + change).response - last.response, plant.scales)
     creeping = grid.at_rig_rate(wary.excess(grid.signals(wanted)) != 0) > 0
     return Proposal(Played(drive, response), models, creeping)
+
+
+def _is_near(last: Seen, aim: Array) -> bool:
+    """Whether the error is small enough for a faint tone to matter."""
+    weights = last.grid.weights
+    return bool(np.linalg.norm(weights * (aim - last.response)) < _NEAR * np.linalg.norm(weights * aim))
 
 
 def _first_aim(grid: Coarse, impacts: Impacts, lessons: Seen) -> Array:
