@@ -53,6 +53,8 @@ LEAST_FIRST_SHARE = 0.25
 # is left to the target's peaks, but raises them by a factor in this range.
 APPROACH = 0.4
 GROWTH = (1.25, 1.7)
+# A step covers at most this share of the way that is left to a load's limit.
+LOAD_APPROACH = 0.6
 # Towards a stop, travel grows by this share of the stroke in a play. Inside one, the depth may grow by this factor.
 STRIDE = 0.03
 DEEPER = 1.7

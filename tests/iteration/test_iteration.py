@@ -7,6 +7,7 @@ import rigdrive
 from rigdrive import Iteration, IterationOptions, RigdriveWarning
 from rigdrive.identification.alignment import shifted
 from rigdrive.identification.plant import Plant
+from rigdrive.jobs.demo import wheel_loads
 
 FIXED = IterationOptions(method="fixed-gain", tolerance=0)
 
@@ -81,6 +82,17 @@ def test_limits_ease_only_the_offending_stretch(tmp_path, axle, quietly, method)
     assert any(row["start"] < 8.5 and row["end"] > 7.5 for row in status.next_drive["held_back"])
     error = (iteration.response(6).data - iteration.plant.target)[:, iteration.plant.span]
     assert (np.median(np.abs(error), axis=1) < 0.03 * burst.std(axis=1)).all()
+
+
+def test_the_second_play_keeps_a_load_limit_that_the_young_models_would_pass(tmp_path, axle, quietly):
+    road = wheel_loads(16, seed=5)
+    swell = 1 + 1.5 * np.exp(-(((road.time - 8) / 0.5) ** 2)) * [[1], [1], [0], [0], [0]]
+    target = replace(road, data=0.6 * swell * road.data)
+    limit = 0.6 * np.abs(target.data[1]).max()
+    edits = ("max_velocity = 2500.0", "max_velocity = 330.0"), ("max_load = 100000.0", f"max_load = {limit:.1f}")
+    iteration = started(tmp_path, axle, IterationOptions(), changed(tmp_path, axle, *edits), target)
+    iteration.run(2)
+    assert 0.9 < np.abs(iteration.response(2).data[1]).max() / limit < 1
 
 
 def test_an_unreachable_peak_does_not_wind_the_drive_up(tmp_path, axle, quietly):

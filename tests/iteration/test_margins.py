@@ -7,6 +7,7 @@ from support import bench, bench_drive, bench_loads, burst, played_motion
 
 import rigdrive
 from rigdrive.identification.plant import Plant
+from rigdrive.iteration.folder import Folder
 from rigdrive.iteration.laws.plays import Played
 from rigdrive.iteration.scoring import held_back
 from rigdrive.rigs.limits import motion_extremes
@@ -40,6 +41,14 @@ def test_the_adaptive_law_stays_short_of_a_limit_before_the_gate_has_to_ease_it(
     # Its bound is soft. A drive that the gate has eased lies at 97.5 %.
     loop = lab.start(bench({"travel": (-19.0, 19.0)}), ADAPTIVE, plays=6)
     assert 0.93 < loop.status().plays[-1]["peaks"][2]["usage"] < 0.97
+
+
+def test_a_step_goes_three_fifths_of_the_way_to_a_loads_limit(lab, quietly):
+    limit = 0.7 * np.abs(road().data[1]).max()
+    loop = lab.start(bench(response={"max_load": limit}), ADAPTIVE, plays=1)
+    came, predicted = loop.response(1).data[1], Folder(lab.folder).get("predicted", 2)[1]
+    share = (predicted - came) / (0.93 * limit * np.sign(predicted) - came)
+    assert share.max() == pytest.approx(0.6, abs=0.07)
 
 
 def test_a_peak_that_is_out_of_reach_takes_at_most_a_third_more_drive(lab, quietly):

@@ -274,6 +274,8 @@ def test_a_drive_does_not_drift_along_a_motion_that_no_load_cell_sees(tmp_path, 
     drives, _ = Trial(whole_bench(), rigs.free_body).iterated(tmp_path / "loop", reachable + [[500], [-500]], 8, method)
     x, z = drives[-1]
     assert slow(x + z) < 0.02 * slow(x - z)
+    # Nor does it swing ever further, in pursuit of the level that no drive can give.
+    assert np.std(x + z) < 1.1 * np.std(sum(drives[4]))
 
 
 @pytest.mark.filterwarnings("ignore:.*outside the control band")

@@ -7,8 +7,15 @@ import numpy as np
 
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.laws.attention import drive_for
-from rigdrive.iteration.laws.bounds import bounds_of, shortened, wary_travel
-from rigdrive.iteration.laws.caution import LEAST_CAUTION, LastErrors, caution_at_peaks, has_stalled, ringing_above_band
+from rigdrive.iteration.laws.bounds import bounds_of, shortened, wary_travel, with_room_for_ringing
+from rigdrive.iteration.laws.caution import (
+    LEAST_CAUTION,
+    LastErrors,
+    caution_at_ringing,
+    caution_while_young,
+    has_stalled,
+    ringing_above_band,
+)
 from rigdrive.iteration.laws.coarse import Coarse, Seen
 from rigdrive.iteration.laws.impacts import IMPACT_REACH, Impacts, first_shares, widened
 from rigdrive.iteration.laws.learning import learned
@@ -27,7 +34,6 @@ _EXPERIENCED = 3
 _LESSONS_AS_PLAYS = 2
 _ANCHOR_OVER_CAUTION, _MOST_ANCHOR = 2.0, 0.3
 _DIP_SAMPLES = 5
-_NEAR = 0.02
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,8 @@ def adaptive_step(
     base = experience.plays[-1] if plays else Played.at_rest(plant)
     plays = plays or [grid.seen(base)]
     last, known = plays[-1], [lessons, *plays] if lessons else plays
-    impacts = Impacts.of(grid, grid.reduced(target, plant.scales), models.stops)
+    reachable = last.response + grid.reachable(grid.reduced(target, plant.scales) - last.response)
+    impacts = Impacts.of(grid, reachable, models.stops)
     aim = _first_aim(grid, impacts, lessons) if lessons and not experience.plays else impacts.target
     goal = last.response + gains[:, None].astype(np.float32) * (aim - last.response)
     is_stalled = has_stalled([grid.weights * (aim - play.response) for play in plays])
@@ -69,18 +76,19 @@ def adaptive_step(
     model, start = model_at_mix(models, plays, goal, may_be_scatter=is_stalled and not models.stops)
 
     age = len(experience.plays) + _LESSONS_AS_PLAYS * bool(lessons)
-    # From 0 Hz, fading the skirt has let slow motion drift where no response sees it.
-    if age >= _EXPERIENCED and not models.stops and not plant.has_levels and _is_near(last, aim):
-        start = grid.without_outer_skirt(start)
-    # A hit on a stop always rings above the band, and has safeguards of its own.
-    ringing = np.zeros(1, np.float32) if models.stops else ringing_above_band(grid, base.response)
-    caution = LEAST_CAUTION + caution_at_peaks(grid, last.response, impacts.target, age, ringing)
+    caution = LEAST_CAUTION + caution_while_young(grid, last.response, impacts.target, age)
     errors = None
     if hindsight and unseen:
         responses = (unseen[0].response, unseen[1].response, grid.reduced(hindsight.expected, plant.scales))
         errors = LastErrors(grid, *(grid.weighted(impacts.target - response) for response in responses))
         caution += errors.surprise()
     bounds = bounds_of(known, impacts, start, models.inverse_share, ceilings)
+    # A hit on a stop always rings above the band, and has safeguards of its own.
+    if not models.stops:
+        ringing = ringing_above_band(grid, base.response)
+        caution += caution_at_ringing(grid, last.response, impacts.target, ringing)
+        bounds = with_room_for_ringing(bounds, last, impacts.target, ringing)
+        start = grid.without_outer_skirt(start) if age >= _EXPERIENCED else start
     problem = Problem(model, start, _pace(last, age), goal, np.ones(grid.length, np.float32), caution, bounds)
     problem = _safeguarded(problem, models, last, errors, impacts, is_stalled)
     wary = wary_travel(known, impacts, models.stops, everywhere=age >= _EXPERIENCED)
@@ -93,12 +101,6 @@ def adaptive_step(
     response = base.response + grid.restored(model(last.drive + change).response - last.response, plant.scales)
     creeping = grid.at_rig_rate(wary.excess(grid.signals(wanted)) != 0) > 0
     return Proposal(Played(drive, response), models, creeping)
-
-
-def _is_near(last: Seen, aim: Array) -> bool:
-    """Whether the error is small enough for a faint tone to matter."""
-    weights = last.grid.weights
-    return bool(np.linalg.norm(weights * (aim - last.response)) < _NEAR * np.linalg.norm(weights * aim))
 
 
 def _first_aim(grid: Coarse, impacts: Impacts, lessons: Seen) -> Array:

@@ -15,6 +15,8 @@ from rigdrive.signals.history import Array
 _LEAST_ATTENTION, _MORE_ATTENTION, _HALF_ATTENTION_ERROR = 0.01, 4.0, 2.0
 _ROUGHNESS_PRICE = 0.01
 _RELIEF = 0.8
+# A spike is stuck if a step would leave this share of its error, and this many times the target's RMS.
+_STUCK_SHARE, _STUCK_ERROR = 0.5, 0.5
 
 
 def drive_for(problem: Problem, travel: Bound, last: Seen, impacts: Impacts) -> Array:
@@ -34,14 +36,32 @@ def drive_for(problem: Problem, travel: Bound, last: Seen, impacts: Impacts) -> 
     attention = np.where(near & impacts.spikes, attention, 1).astype(np.float32)
     shape = last.drive if last.drive.any() else times(grid.inverse, impacts.ordinary)
     step = solved(_attending(problem, attention, near, shape))
+    if problem.anchor:
+        return problem.drive(_retimed(problem, step, attention, impacts, shape, error))
     while True:
         drive = problem.drive(step)
         is_held = widened((travel.excess(grid.signals(drive)) != 0).any(axis=0), IMPACT_REACH)
         is_idle = (attention < 1) & ~is_held
-        if problem.anchor or not is_idle.any():
+        if not is_idle.any():
             return drive
         attention = np.where(is_idle, np.minimum(_MORE_ATTENTION * attention, 1), attention)
         step = solved_again(_attending(problem, attention, near, shape), step)
+
+
+def _retimed(problem: Problem, step: Array, attention: Array, impacts: Impacts, shape: Array, error: Array) -> Array:
+    """The `step`, or a cheaper one that begins from the surroundings of each spike whose `error` it would leave.
+
+    A drive that meets the stop too late is in a false minimum: short of the stop, no gradient points towards it.
+    """
+    grid, near = problem.model.grid, impacts.moments
+    left = np.abs(grid.weighted(problem.goal - problem.model(problem.drive(step)).response)).max(axis=0)
+    is_stuck = widened(left > np.maximum(_STUCK_SHARE * error, _STUCK_ERROR), IMPACT_REACH) & near & impacts.spikes
+    if not is_stuck.any():
+        return step
+    blind = np.where(is_stuck, _LEAST_ATTENTION, attention).astype(np.float32)
+    attending = _attending(problem, attention, near, shape)
+    other = solved_again(attending, solved(_attending(problem, blind, near, shape)))
+    return min(step, other, key=lambda candidate: attending(candidate).value)
 
 
 def _attending(problem: Problem, attention: Array, near: Array, shape: Array) -> Problem:

@@ -1,7 +1,7 @@
 """The bounds of a step: the rig's limits, and no more than a little beyond what has been played."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from rigdrive.iteration.laws.coarse import FINE, Coarse, Seen, times
 from rigdrive.iteration.laws.impacts import IMPACT_REACH, Impacts, can_overshoot, usual_peak, widened
 from rigdrive.iteration.laws.stops import Stop
 from rigdrive.rigs.limits import LOAD, MOTIONS, Limit
-from rigdrive.rigs.safety import APPROACH, DEEPER, FIRST_SHARE, GROWTH, STRIDE, WIND_UP
+from rigdrive.rigs.safety import APPROACH, DEEPER, FIRST_SHARE, GROWTH, LOAD_APPROACH, STRIDE, WIND_UP
 from rigdrive.signals.band import dips
 from rigdrive.signals.history import Array
 
@@ -18,7 +18,9 @@ _STIFFNESS = 500.0
 _NEAR_LIMIT = 0.55
 _NOISE_VELOCITY_HZ = 8.0
 # Of the target's range.
-_BEYOND_PEAKS = 0.03
+_BEYOND_PEAKS, _MOST_FOR_RINGING = 0.03, 0.06
+# Under 1, or the room that is left would keep up the error that asks for it.
+_ROOM_FOR_RINGING = 0.75
 _STRETCH_SAMPLES, _FAMILIAR_STRETCHES = 64, 3
 # A random road's highest peak is at least this many times its usual one.
 _NATURAL_CREST = 1.25
@@ -52,11 +54,11 @@ class Bound:
         return float(np.vdot(excess, push)), push
 
     def fine_penalty(self, grid: Coarse, lines: Array, signals: Array) -> tuple[float, Array]:
-        """The same for columns of limits, between the samples too, with half its gradient by the `lines`.
+        """The same for limits in columns or at the fine rate, with half its gradient by the `lines`.
 
-        The solver would otherwise hide its peaks there, and the safety gate would have to ease a whole stretch.
+        The solver would otherwise hide its peaks between the samples, and the safety gate would ease a whole stretch.
         """
-        near = Bound(_NEAR_LIMIT * self.low, _NEAR_LIMIT * self.high).excess(signals).any(axis=1)
+        near = Bound(_NEAR_LIMIT * self.low[:, ::FINE], _NEAR_LIMIT * self.high[:, ::FINE]).excess(signals).any(axis=1)
         gradient = np.zeros_like(lines)
         if not near.any():
             return 0.0, gradient
@@ -70,7 +72,7 @@ class Bounds:
     """How far the drive's `travel`, its `velocity` and the `linear` response H u may grow, and the rig's limits.
 
     `peaks` keeps the weighted responses near the target's extremes. `motions` has the limits of travel, velocity and
-    perhaps acceleration.
+    perhaps acceleration. `load` is at the fine rate.
     """
 
     travel: Bound
@@ -135,6 +137,16 @@ def _room(ceilings: Sequence[Limit], quantity: str, scales: Array) -> Bound:
             low[ceiling.row] = max(low[ceiling.row], ceiling.low - ceiling.rest)
             high[ceiling.row] = min(high[ceiling.row], ceiling.high - ceiling.rest)
     return Bound((low / scales)[:, None], (high / scales)[:, None])
+
+
+def _towards_limits(last: Seen, limits: Bound) -> Bound:
+    """At each moment, the last load and LOAD_APPROACH of the way from there to its limit.
+
+    What the models miss grows with the step, so a fixed margin would be too thin for a long one.
+    """
+    came = last.grid.fine_signals(last.response)
+    low, high = limits.low.astype(np.float32), limits.high.astype(np.float32)
+    return Bound(came + LOAD_APPROACH * (low - came), came + LOAD_APPROACH * (high - came)).within(Bound(low, high))
 
 
 def _always_allowed(grid: Coarse, start: Array, order: int) -> Array:
@@ -235,8 +247,22 @@ def bounds_of(
         linear=_linear(known, ordinary, growth.either_side.max() + inverse_share, least),
         peaks=_near_extremes(known, impacts),
         motions=motions,
-        load=_room(ceilings, LOAD, plant.scales),
+        load=_towards_limits(last, _room(ceilings, LOAD, plant.scales)),
     )
+
+
+def with_room_for_ringing(bounds: Bounds, last: Seen, target: Array, ringing: Array) -> Bounds:
+    """Peaks stay short by 0.75 · min(`ringing`, local error), as the ringing rides on whatever the models miss.
+
+    That holds only where the last play, with its ringing, may have passed the target's extreme.
+    """
+    grid, peaks, reach = last.grid, bounds.peaks, round(last.grid.local_samples)
+    wanted, came = grid.weighted(target), grid.weighted(last.response)
+    room = _ROOM_FOR_RINGING * np.minimum(ringing, widened(np.abs(wanted - came), reach))
+    room, extremes = np.minimum(room, _MOST_FOR_RINGING * (peaks.high - peaks.low)), _range_of([wanted])
+    is_below, is_above = came - ringing < extremes.low, came + ringing > extremes.high
+    low, high = peaks.low + room * widened(is_below, reach), peaks.high - room * widened(is_above, reach)
+    return replace(bounds, peaks=Bound(low, high))
 
 
 def wary_travel(known: Sequence[Seen], impacts: Impacts, stops: Sequence[Stop], everywhere: bool) -> Bound:

@@ -22,18 +22,37 @@ def has_stalled(errors: Sequence[Array]) -> bool:
     return len(errors) > 2 and bool(np.linalg.norm(errors[-1]) > _PROGRESS_IN_TWO_PLAYS * np.linalg.norm(errors[-3]))
 
 
-def caution_at_peaks(grid: Coarse, response: Array, target: Array, age: int, ringing: Array) -> Array:
-    """30 · load⁶ · error · (error / (age − 1)² + ringing), all over the target's extreme.
+def _exposure(grid: Coarse, load: Array, response: Array, target: Array) -> tuple[Array, Array]:
+    """30 · load⁶ · error at their local peaks, and that error. It is high where a step could overshoot an extreme."""
+    reach = round(grid.local_samples)
+    error = widened(np.abs(grid.weighted(target - response)) / _extreme(grid, target), reach)
+    return _AT_PEAKS * widened(load, reach) ** 6 * error, error
 
-    It is high where a step could overshoot that: while the models are young, and where they are blind to `ringing`.
+
+def _extreme(grid: Coarse, target: Array) -> Array:
+    return np.abs(grid.signals(target)).max(axis=1, keepdims=True).clip(1)
+
+
+def _worst_channel(grid: Coarse, caution: Array) -> Array:
+    return grid.local(np.minimum(caution.max(axis=0), _MOST), 0.5)
+
+
+def caution_while_young(grid: Coarse, response: Array, target: Array, age: int) -> Array:
+    """30 · load⁶ · error² / (age − 1)², with load and error over the target's extreme."""
+    exposure, error = _exposure(grid, np.abs(grid.signals(response)) / _extreme(grid, target), response, target)
+    return _worst_channel(grid, exposure * error) / max(age - 1, 1) ** 2
+
+
+def caution_at_ringing(grid: Coarse, response: Array, target: Array, ringing: Array) -> Array:
+    """30 · load⁶ · error · `ringing`, which no model sees and which rides on the load.
+
+    Each side's load counts against the target's extreme on that side, as the smaller one is passed first.
     """
-    extreme, reach = np.abs(grid.signals(target)).max(axis=1, keepdims=True).clip(1), round(grid.local_samples)
-    load = widened(np.abs(grid.signals(response)) / extreme, reach)
-    error = widened(np.abs(grid.weighted(target - response)) / extreme, reach)
-    exposure = _AT_PEAKS * load**6 * error
-    young = np.minimum((exposure * error).max(axis=0), _MOST) / max(age - 1, 1) ** 2
-    blind = np.minimum((exposure * ringing / extreme).max(axis=0), _MOST)
-    return grid.local(young + blind, 0.5)
+    wanted, came = grid.signals(target), grid.signals(response)
+    high, low = wanted.max(axis=1, keepdims=True).clip(min=1), wanted.min(axis=1, keepdims=True).clip(max=-1)
+    load = np.maximum((came + ringing) / high, (came - ringing) / low).clip(0, 1)
+    exposure, _ = _exposure(grid, load, response, target)
+    return _worst_channel(grid, exposure * ringing / _extreme(grid, target))
 
 
 def ringing_above_band(grid: Coarse, response: Array) -> Array:

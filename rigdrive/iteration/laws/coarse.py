@@ -17,6 +17,7 @@ _STROKES_PER_TARGET_RMS = 1.5
 _KNOTS_PER_REACH = 12
 _BLOCK = 256
 _SKIRT_LEAK = 0.6
+_SHARPENINGS = 4
 # Peaks and contacts lie between the samples, and are sought at this many times the rate.
 FINE = 3
 # "Local" means this many periods of the band's top frequency.
@@ -54,7 +55,7 @@ class Coarse:
         knots = np.linspace(0, top, int(_KNOTS_PER_REACH * top * frf.reach / plant.rate) + 64)
         inverse = replace(plant.inverse_lines, frf=frf).at(knots) / scaling.T
         self.forward, self.inverse = self._between(knots, frf.at(knots) * scaling), self._between(knots, inverse)
-        self._seen = self._seen_part(plant, self.inverse) if plant.band[0] == 0 else None
+        self._seen = self._seen_part() if plant.band[0] == 0 else None
         half_travels = np.ptp(limits, axis=1) / 2 / plant.drive_scales
         appetite = (np.linalg.norm(inverse, axis=2) / half_travels).max(axis=1) / _STROKES_PER_TARGET_RMS
         self._appetite = np.interp(self.frequency, knots, appetite).astype(np.float32)
@@ -71,12 +72,11 @@ class Coarse:
         outside = smooth_step(self.frequency, self.plant.band[1], HIGH_SKIRT * self.plant.band[1])
         return drive * (1 - _SKIRT_LEAK * outside**8).astype(np.float32)
 
-    def _seen_part(self, plant: Plant, inverse: Array) -> Array:
+    def _seen_part(self) -> Array:
         """For the slow lines, the matrices that leave of a drive what the responses see."""
-        edge = max(FAST, *(low for low, _ in plant.bands))
-        count = int(np.searchsorted(self.frequency, 2 * edge))
-        fast = smooth_step(self.frequency[:count], edge, 2 * edge)[:, None, None]
-        seen = inverse[:count] @ self.forward[:count]
+        fast = self._fast_share()[:, None, None]
+        count = len(fast)
+        seen = self.inverse[:count] @ self.forward[:count]
         return (seen + fast * (np.eye(seen.shape[1]) - seen)).astype(np.complex64)
 
     def playable(self, lines: Array) -> Array:
@@ -85,6 +85,24 @@ class Coarse:
         if self._seen is not None:
             lines[:, : len(self._seen)] = times(self._seen, lines[:, : len(self._seen)])
         return lines
+
+    def reachable(self, error: Array) -> Array:
+        """(1 − (1 − H H⁺)⁴) · error on the slow lines, which drops what no drive can change.
+
+        The solver would chase such a level with whatever its models get wrong, and wind the drive up.
+        """
+        if self._seen is None:
+            return error
+        count = len(self._seen)
+        left = error[:, :count]
+        for _ in range(_SHARPENINGS):
+            left = left - times(self.forward[:count], times(self.inverse[:count], left))
+        return np.hstack([error[:, :count] - left * (1 - self._fast_share()), error[:, count:]])
+
+    def _fast_share(self) -> Array:
+        """For each slow line, how far it counts as fast. The last one does so fully."""
+        edge = max(FAST, *(low for low, _ in self.plant.bands))
+        return smooth_step(self.frequency[self.frequency < 2 * edge], edge, 2 * edge).astype(np.float32)
 
     def _between(self, knots: Array, matrices: Array) -> Array:
         place = np.minimum(self.frequency / knots[1], len(knots) - 1.000001)

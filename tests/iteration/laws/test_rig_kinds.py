@@ -9,11 +9,12 @@ from support import bench, bench_loads
 import rigdrive
 from rigdrive.identification.plant import Plant
 from rigdrive.iteration.folder import Folder
-from rigdrive.iteration.laws.caution import LastErrors, caution_at_peaks, ringing_above_band
+from rigdrive.iteration.laws.caution import LastErrors, caution_at_ringing, ringing_above_band
 from rigdrive.iteration.laws.coarse import Coarse
 from rigdrive.iteration.laws.impacts import Impacts, first_shares
 from rigdrive.iteration.laws.plays import Played
 from rigdrive.iteration.laws.stops import refitted
+from rigdrive.signals.band import in_band
 
 
 def with_stop(drive, at=14.0, stiffness=4000.0, side=1):
@@ -138,9 +139,17 @@ def test_late_steps_are_short_only_where_the_rig_rings_above_the_band_at_an_extr
     plant = grid.plant
     seconds = (np.arange(plant.samples) - (np.abs(plant.target[1]).argmax() if at_the_peak else 40)) / RATE
     burst = 0.2 * np.abs(plant.target[1]).max() * np.cos(2 * np.pi * hertz * seconds) * np.exp(-((seconds / 0.1) ** 2))
-    came = 0.9 * plant.target + burst * [[0], [1]]
-    caution = caution_at_peaks(grid, grid.reduced(came, plant.scales), target, 20, ringing_above_band(grid, came))
+    came = 0.9 * in_band(plant.target, RATE, [(0, 16)] * 2) + burst * [[0], [1]]
+    caution = caution_at_ringing(grid, grid.reduced(came, plant.scales), target, ringing_above_band(grid, came))
     assert caution.max() > 0.2 if is_damped else caution.max() < 0.05
+
+
+def test_ringing_shortens_steps_at_the_smaller_extreme_too():
+    grid, target = spiked(45e3)
+    fz, ringing = grid.signals(target)[1], np.array([[0.0], [0.5]], np.float32)
+    at_full_load = 30 * (-0.1 * fz.min() / fz.max()) * (0.5 / fz.max())
+    assert fz.max() > -3 * fz.min()
+    assert caution_at_ringing(grid, 0.9 * target, target, ringing)[fz.argmin()] == pytest.approx(at_full_load, rel=0.1)
 
 
 def test_a_tone_at_the_top_of_the_bands_skirt_fades_below_the_sensors_noise(lab):

@@ -9,8 +9,10 @@ from scipy import optimize
 from support import bench, played_motion
 
 from rigdrive.identification.plant import Plant
-from rigdrive.iteration.laws.bounds import Bound, Bounds
-from rigdrive.iteration.laws.coarse import Coarse, times
+from rigdrive.iteration.laws import attention
+from rigdrive.iteration.laws.bounds import Bound, Bounds, with_room_for_ringing
+from rigdrive.iteration.laws.coarse import Coarse, Seen, times
+from rigdrive.iteration.laws.impacts import Impacts
 from rigdrive.iteration.laws.mixing import mixing_shares
 from rigdrive.iteration.laws.models import forward_inputs
 from rigdrive.iteration.laws.network import Network
@@ -157,3 +159,48 @@ def test_mixing_extrapolates_errors_that_halve_with_each_play(plain):
     shares = mixing_shares(grid, errors)
     mixed = error + sum(share * (earlier - error) for share, earlier in zip(shares, errors[:2], strict=True))
     assert mixed.std() < 0.03 * error.std()
+
+
+def peaks_beside_ringing(plain, ringing, error):
+    """After a play that missed a sine of amplitude 2 by that much. The bound was ±4."""
+    grid = plain.model.grid
+    sine = grid.lines(np.cos(2 * np.pi * grid.frequency[40] * np.arange(grid.length) / grid.rate)[None])
+    last, bounds = Seen(grid, plain.start, (2 + error) * sine), replace(plain.bounds, peaks=within(4.0))
+    peaks = with_room_for_ringing(bounds, last, 2 * sine, np.array(ringing)).peaks
+    return -np.median(peaks.low), np.median(peaks.high)
+
+
+@pytest.mark.parametrize("ringing, error, room", [(0.2, 1, 0.15), (1, 0.2, 0.15), (0, 1, 0), (1, 0, 0), (9, 9, 0.48)])
+def test_peaks_leave_room_for_ringing_only_while_there_is_an_error(plain, ringing, error, room):
+    assert peaks_beside_ringing(plain, ringing, error) == pytest.approx((4 - room, 4 - room), abs=0.01)
+
+
+@pytest.mark.parametrize("error, room", [(-0.3, 0.225), (-0.5, 0)])
+def test_a_play_that_stayed_short_of_the_extremes_with_its_ringing_needs_no_room(plain, error, room):
+    assert peaks_beside_ringing(plain, 0.4, error) == pytest.approx((4 - room, 4 - room), abs=0.01)
+
+
+def error_after_a_late_hit(plain):
+    """The highest error that a step leaves, on a mass that has met a stiff stop four samples too late."""
+    grid = Coarse(plain.model.grid.plant)
+    inertia = 1 - (grid.frequency / 3) ** 2 + 1j * grid.frequency / 3
+    inertia = (inertia / np.abs(inertia[np.searchsorted(grid.frequency, 7)])).astype(np.complex64)[:, None, None]
+    grid.forward, grid.inverse = grid.forward * inertia, grid.inverse / inertia
+    taps, time = np.zeros((2, 10), np.float32), np.arange(grid.length) - grid.length // 2
+    taps[1, 1] = 20
+    model = replace(plain.model, grid=grid, contacts=[Stop(1, 1, 4.0, taps).on(grid)])
+    due, late = (
+        0.3 * plain.start + grid.lines(np.outer([0, 4.6], np.cos(since / 4) * np.exp(-((since / 12) ** 2))))
+        for since in (time, time - 4)
+    )
+    goal, near, anchor = model(due).response, np.abs(time) < 12, Anchor(model(late).stops, plain.caution + 0.04)
+    problem = replace(plain, model=model, start=late, goal=goal, caution=plain.caution + 0.02, anchor=anchor)
+    impacts = Impacts(goal, goal, near[None], near, np.abs(time) < 3)
+    drive = attention.drive_for(problem, FREE, Seen(grid, late, model(late).response), impacts)
+    return np.abs(grid.weighted(model(drive).response - goal)).max()
+
+
+def test_a_late_hit_is_a_false_minimum_that_a_second_start_leaves(plain, monkeypatch):
+    assert error_after_a_late_hit(plain) < 1
+    monkeypatch.setattr(attention, "_STUCK_ERROR", np.inf)
+    assert error_after_a_late_hit(plain) > 5
