@@ -93,6 +93,7 @@ class Choice:
 
     label: str
     options: Sequence[str]
+    chosen: str
 
 
 @dataclass(frozen=True)

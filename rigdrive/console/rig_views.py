@@ -18,14 +18,17 @@ _STRONGEST = "The strongest"
 
 
 class DriveView:
+    """It opens on the quantity that is nearest to its limit."""
+
     def __init__(self, signals: IterationSignals, query: Query) -> None:
         self.signals, self.query, self.drive = signals, query, signals.shown_drive
         profile = signals.profile
         self.limits = safety.limits_in_force(profile, {})
         self.peaks = safety.peaks(self.drive.extremes, profile, self.drive.idle)
         self.options = [*(each for each in MOTIONS if any(limit.quantity == each for limit in self.limits)), _PREDICTED]
-        chosen = query.choice if query.choice in self.options else self.options[0]
-        self.quantity = LOAD if chosen == _PREDICTED else chosen
+        nearest = max(self.peaks, key=lambda peak: peak.usage).quantity if self.peaks else MOTIONS[0]
+        self.chosen = query.choice if query.choice in self.options else _PREDICTED if nearest == LOAD else nearest
+        self.quantity = LOAD if self.chosen == _PREDICTED else self.chosen
         self.names = profile.response_names if self.quantity == LOAD else profile.drive_names
 
     def _limit(self, row: int) -> Limit | None:
@@ -57,7 +60,7 @@ class DriveView:
         )
         note = f"{subject} {time_note(self.signals)}"
         tables = [peaks_table(self.peaks, f"{drive.file} against the limits")]
-        return Outline(rows, note, line.extent, 1 / line.rate, jumps, tables, Choice("Show", self.options))
+        return Outline(rows, note, line.extent, 1 / line.rate, jumps, tables, Choice("Show", self.options, self.chosen))
 
     def charts(self, row: int) -> list[Chart]:
         signals, limit = self.signals, self._limit(row)
@@ -87,7 +90,7 @@ class FrfView:
         frf, judged = self.signals.frf, assess(self.signals.frf)
         pairs = zip(frf.response_names, self._columns(), strict=True)
         rows = [Row(f"{name} / {frf.drive_names[column]}") for name, column in pairs]
-        choice = Choice("Drive", [_STRONGEST, *frf.drive_names])
+        choice = Choice("Drive", [_STRONGEST, *frf.drive_names], self.query.choice or _STRONGEST)
         return Outline(rows, " ".join(judged.advice), tables=judged.tables(), choice=choice)
 
     def charts(self, row: int) -> list[Chart]:

@@ -73,6 +73,19 @@ def test_the_drive_is_shown_with_its_limits_and_where_it_is_held_back(lab, serve
     assert jumps[0]["label"] == "z: velocity limit" and jumps[0]["start"] == waiting["held_back"][0]["start"]
 
 
+@pytest.mark.parametrize(
+    "drive, response, chosen",
+    [
+        ({"travel": (-12.0, 12.0)}, {}, "travel"),
+        ({"max_velocity": 700.0}, {}, "velocity"),
+        ({}, {"max_load": 13e3}, "predicted load"),
+    ],
+)
+def test_the_drive_opens_on_what_is_nearest_to_its_limit(lab, serve, quietly, drive, response, chosen):
+    lab.start(bench(drive, response))
+    assert serve(lab.folder).get("outline", view="Drive")["choice"]["chosen"] == chosen
+
+
 def test_every_view_of_a_job_of_the_first_release_answers_and_changes_nothing(tmp_path, serve):
     home = shutil.copytree(FIXTURES / "v1", tmp_path / "v1")
     before, console = {path: path.read_bytes() for path in home.rglob("*.*")}, serve(home / "results")

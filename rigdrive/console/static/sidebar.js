@@ -84,7 +84,7 @@ export function showNext(app) {
   const wantsRecording = summary.takes_recording && summary.is_manual && summary.step.task !== "export";
   const again = summary.offers_drive && summary.step.task !== "record" && button("Download the drive", () => downloadDrive(app));
   const heading = [el("h2", {}, "Next"), el("p.step", {}, summary.step.text), summary.step.remark && el("p.soft", {}, summary.step.remark)];
-  const change = summary.changed_profile && [changeWarning(summary), button("Take the change over", () => app.order("take profile"))];
+  const change = summary.changed_profile && [changeWarning(summary), button("Take the change over", () => app.order("take profile"), { className: "primary" })];
   fill(node, heading, change, mainControl(app), again, wantsRecording && recordingControls(app));
 }
 

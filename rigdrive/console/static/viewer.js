@@ -121,14 +121,14 @@ export class Viewer {
         this.choices[this.view] = event.target.value;
         again();
       };
-      controls.push(labelled(choice.label, select(choice.options.map((text) => [text, text]), this.choices[this.view], { id: "choice", onchange })));
+      controls.push(labelled(choice.label, select(choice.options.map((text) => [text, text]), choice.chosen, { id: "choice", onchange })));
     }
     if (extent) controls.push(...this.timeline.controls());
     if (this.hasWorst) controls.push(button("Worst stretch", () => this.toWorst(null), { id: "worst", title: "Key W" }));
     if (jumps.length) {
       const options = jumps.map(({ label, start }, number) => [number, `${label}, at ${start.toFixed(2)} s`]);
       const onchange = (event) => event.target.value !== "" && this.jump(jumps[event.target.value]);
-      controls.push(select([["", `Jump to... (${jumps.length})`], ...options], "", { id: "jump", "aria-label": "Jump to", onchange }));
+      controls.push(select([["", `Jump to (${jumps.length})`], ...options], "", { id: "jump", "aria-label": "Jump to", onchange }));
     }
     return controls;
   }
