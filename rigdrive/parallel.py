@@ -4,20 +4,33 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 CORES = os.cpu_count() or 1
+_spared = ContextVar("spared", default=0)
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     work = list(items)
-    if len(work) < 2 or CORES == 1:
+    threads = min(CORES - _spared.get(), len(work))
+    if threads < 2:
         return [function(item) for item in work]
-    with ThreadPoolExecutor(min(CORES, len(work))) as pool:
+    with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, work))
+
+
+@contextmanager
+def sparing_a_core() -> Iterator[None]:
+    """For work in the background, while the user goes on with something else."""
+    before = _spared.set(1)
+    try:
+        yield
+    finally:
+        _spared.reset(before)
 
 
 @contextmanager

@@ -1,26 +1,43 @@
 """What a console can open: an iteration, a job or a record."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from rigdrive.console.iteration_place import IterationPlace
 from rigdrive.console.job_place import JobPlace
 from rigdrive.errors import InputError, warnings_to
-from rigdrive.formats.files import read
+from rigdrive.formats.files import loaded, open_stream
 from rigdrive.formats.options import ReadOptions
 from rigdrive.formats.toml_files import read_toml
 from rigdrive.iteration.folder import Folder
 from rigdrive.jobs.standing import job_file_in
+from rigdrive.signals.history import TimeHistory
+from rigdrive.signals.stream import Stream
 
 
 class RecordPlace:
-    """The record is read once, as it may be large."""
+    """The `stream` says at once what the record holds. Its samples are read while the browser starts."""
 
     kind = "record"
 
     def __init__(self, path: Path, reading: ReadOptions) -> None:
         self.path, self.reading, self.warnings = path, reading, list[str]()
         with warnings_to(self.warnings.append):
-            self.history = read(path, reading)
+            self.stream = open_stream(path, reading)
+        reader = ThreadPoolExecutor(1)
+        self._history = reader.submit(self._load)
+        reader.shutdown(wait=False)
+
+    def _load(self) -> TimeHistory:
+        history = loaded(self.stream)
+        # The stream of most formats has a copy of its own.
+        self.stream = Stream.of(history)
+        return history
+
+    @property
+    def history(self) -> TimeHistory:
+        """Waits for the samples, and raises whatever is wrong with them."""
+        return self._history.result()
 
     def revision(self) -> str:
         return "read"

@@ -8,19 +8,22 @@ import numpy as np
 
 from rigdrive.console.charts import Chart, Outline, Query, Row, Series, Span, Timeline
 from rigdrive.console.curves import density_chart, exceedance_chart
+from rigdrive.console.places import RecordPlace
 from rigdrive.console.play_views import titled
 from rigdrive.editing.cuts import CutList
 from rigdrive.formats.files import open_stream
 from rigdrive.iteration.signals import stored_channel
+from rigdrive.parallel import sparing_a_core
 from rigdrive.signals.health import clipped_runs, runs_of, spike_mask
 from rigdrive.signals.history import Array, TimeHistory
 from rigdrive.signals.overview import Overview, describe
+from rigdrive.signals.stream import Stream
 
 _MOST_FAULTS_EACH = 50
 
 
-def _rows(history: TimeHistory) -> list[Row]:
-    return [Row(titled(*channel)) for channel in zip(history.names, history.units, strict=True)]
+def _rows(record: TimeHistory | Stream) -> list[Row]:
+    return [Row(titled(*channel)) for channel in zip(record.names, record.units, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,9 @@ class Faults:
 @lru_cache(maxsize=1)
 def faults_of(history: TimeHistory) -> Faults:
     """What `info` finds, and where the first spikes and clipped stretches of each channel lie."""
-    overview, spans = describe(history), []
+    with sparing_a_core():
+        overview = describe(history)
+    spans = []
     for row, (name, channel) in enumerate(zip(history.names, history.data, strict=True)):
         flags, found = overview.channels[row]["flags"], dict[str, Array]()
         if "clipping" in flags:
@@ -49,19 +54,19 @@ def faults_of(history: TimeHistory) -> Faults:
 class RecordView:
     """Finding the faults takes longer than drawing, so the page first asks for the view without them."""
 
-    history: TimeHistory
+    place: RecordPlace
     query: Query
 
     @property
     def _line(self) -> Timeline:
-        return Timeline(self.history.samples, self.history.sample_rate)
+        return Timeline(self.place.stream.samples, self.place.stream.sample_rate)
 
     def outline(self) -> Outline:
         line = self._line
         if self.query.choice != "faults":
-            return Outline(_rows(self.history), "Looking for faults...", line.extent, 1 / line.rate)
-        faults = faults_of(self.history)
-        pairs = zip(_rows(self.history), faults.overview.channels, strict=True)
+            return Outline(_rows(self.place.stream), "Looking for faults...", line.extent, 1 / line.rate)
+        faults = faults_of(self.place.history)
+        pairs = zip(_rows(self.place.stream), faults.overview.channels, strict=True)
         rows = [Row(row.title, flag="; ".join(found["notes"])) for row, found in pairs]
         count = sum(bool(row.flag) for row in rows)
         note = (
@@ -71,9 +76,11 @@ class RecordView:
 
     def charts(self, row: int) -> list[Chart]:
         shades = (
-            [span for span in faults_of(self.history).spans if span.row == row] if self.query.choice == "faults" else []
+            [span for span in faults_of(self.place.history).spans if span.row == row]
+            if self.query.choice == "faults"
+            else []
         )
-        series = [Series("Record", "plain", self.history.data[row])]
+        series = [Series("Record", "plain", self.place.history.data[row])]
         return [self._line.chart(self.query, series, shades=shades)]
 
 
@@ -102,10 +109,7 @@ class CutsView:
         return [Span(start, end, "Cut") for start, end in edges.tolist() if start < end]
 
     def outline(self) -> Outline:
-        cuts, rows = (
-            self.cuts,
-            [Row(titled(*channel)) for channel in zip(self.field.names, self.field.units, strict=True)],
-        )
+        cuts, rows = self.cuts, _rows(self.field)
         note = (
             f"The field record; grey stretches are cut. {len(cuts.kept)} stretches are kept, which with their joins "
             f"last {cuts.length / cuts.sample_rate:.1f} of {cuts.samples / cuts.sample_rate:.1f} s."

@@ -111,13 +111,13 @@ def summary_of(place: Place, key: str | None, outcome: Outcome | None) -> Summar
 
 
 def _of_record(place: RecordPlace) -> Summary:
-    history, warnings = place.history, list(place.warnings)
+    record, warnings = place.stream, list(place.warnings)
     if place.reading.start:
         warnings.append(f"times count from --start {place.reading.start:g}; give the same to `accelerate`")
     figures = [
-        ("Channels", str(len(history.names))),
-        ("Length", f"{history.duration:,.6g} s"),
-        ("Rate", f"{history.sample_rate:g} Hz"),
+        ("Channels", str(len(record.names))),
+        ("Length", f"{record.duration:,.6g} s"),
+        ("Rate", f"{record.sample_rate:g} Hz"),
     ]
     return Summary(
         place.kind, place.path.name, "", place.revision(), list(views_of(place, Query(), None)), figures, warnings

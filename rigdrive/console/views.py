@@ -34,7 +34,7 @@ class EventsView:
 def views_of(place: Place, query: Query, outcome: Outcome | None) -> dict[str, Callable[[], View]]:
     """By their names on the page, in its order."""
     if isinstance(place, RecordPlace):
-        return {"Record": lambda: RecordView(place.history, query), "Spectra": lambda: RecordCurvesView(place.history)}
+        return {"Record": lambda: RecordView(place, query), "Spectra": lambda: RecordCurvesView(place.history)}
     views: dict[str, Callable[[], View]] = {}
     situation = place.situation()
     event = situation.event(query.event)

@@ -67,16 +67,28 @@ def read(path: PathLike, options: ReadOptions | None = None) -> TimeHistory:
     options = options or ReadOptions()
     stream = open_stream(path, options)
     with concerning(path), ThreadPoolExecutor(1) as aside:
-        require_room_for(len(stream.names) * stream.samples)
         # A large file's hash takes about as long as reading it.
         origin = aside.submit(input_step, path, **options.given())
+        history = loaded(stream)
+        return replace(history, provenance=(*history.provenance, origin.result()))
+
+
+def loaded(stream: Stream) -> TimeHistory:
+    """All of a file's stream, in memory."""
+    with concerning(stream.source):
+        require_room_for(len(stream.names) * stream.samples)
         data = np.empty((len(stream.names), stream.samples))
-        for start, block in stream.blocks(f"Reading {Path(path).name}"):
+        for start, block in stream.blocks(f"Reading {Path(stream.source).name}"):
             data[:, start : start + block.shape[1]] = block
         return TimeHistory(
-            sealed(data), stream.sample_rate, stream.names, stream.units, full_scales=stream.full_scales,
-            provenance=(*stream.provenance, origin.result()), source=str(path),
-        )  # fmt: skip
+            sealed(data),
+            stream.sample_rate,
+            stream.names,
+            stream.units,
+            full_scales=stream.full_scales,
+            provenance=stream.provenance,
+            source=stream.source,
+        )
 
 
 def open_stream(path: PathLike, options: ReadOptions | None = None) -> Stream:

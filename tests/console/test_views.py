@@ -1,13 +1,20 @@
 """What the console's views hold."""
 
 import shutil
+from threading import get_ident
 
+import h5py
 import numpy as np
 import pytest
 from consoles import saved
 from lab import RATE, road
 from scipy import signal
 from support import FIXTURES, bench, history, looped_cycles
+
+import rigdrive
+from rigdrive import parallel
+from rigdrive.console.record_views import faults_of
+from rigdrive.signals import overview
 
 
 def values(chart):
@@ -101,3 +108,21 @@ def test_a_monitor_without_a_target_has_every_view(lab, serve):
     lab.start(bench(response={"monitor": True}), target=road().select(["Fx"]), plays=1)
     console = serve(lab.folder)
     assert all(console.get("charts", view=view, row=1) for view in ("Response", "Spectra", "Exceedance", "FRF"))
+
+
+def test_a_gap_in_a_record_is_told_in_place_of_its_charts(tmp_path, serve):
+    rigdrive.write(road(), tmp_path / "road.h5")
+    with h5py.File(tmp_path / "road.h5", "r+") as file:
+        file["data"][1, 640] = np.nan
+    answer = serve(tmp_path / "road.h5").request("GET", "charts", view="Record", row=0)
+    assert answer.status == 400 and b"road.h5: channel 'Fz' has 1 empty, NaN or infinite sample" in answer.content
+
+
+def test_the_search_for_faults_leaves_a_core_to_the_page(monkeypatch):
+    threads, inspected = set(), overview._inspected
+    monkeypatch.setattr(parallel, "CORES", 2)
+    monkeypatch.setattr(overview, "_inspected", lambda channel: threads.add(get_ident()) or inspected(channel))
+    faults_of(road(seed=2))
+    assert threads == {get_ident()}
+    overview.describe(road(seed=2))
+    assert threads != {get_ident()}
