@@ -18,7 +18,6 @@ from rigdrive.iteration.automatic import REFUSED
 from rigdrive.iteration.folder import TARGET, Folder
 from rigdrive.iteration.guidance import next_step
 from rigdrive.iteration.loop import Iteration
-from rigdrive.iteration.status import status_of
 
 
 class IterationPlace:
@@ -34,7 +33,7 @@ class IterationPlace:
     def situation(self) -> Situation:
         found, name = signals_of(self.folder), self.folder.resolve().name
         self._origin = [found.profile.home / found.state.rig.file] if found.state.rig.file else []
-        status = status_of(self.folder, found.state)
+        status = found.status
         step = next_step(status, found.profile)
         return Situation(
             title=name,

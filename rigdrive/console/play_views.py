@@ -16,7 +16,7 @@ from rigdrive.iteration.options import DEFAULT_TOLERANCE
 from rigdrive.iteration.scoring import worst_stretch
 from rigdrive.iteration.signals import IterationSignals
 from rigdrive.iteration.state import Play, Stretch
-from rigdrive.iteration.status import as_json, status_of
+from rigdrive.iteration.status import as_json
 from rigdrive.signals.history import TimeHistory
 from rigdrive.tables import number_text
 
@@ -124,7 +124,7 @@ class ResponseView(_Plays):
             notes.append("Unless its band starts at 0 Hz, a target is drawn about the preload.")
         if stretches:
             notes.append("Grey: the drive was held back. Yellow: the rig did not follow, or was overloaded.")
-        status, line = status_of(self.signals.folder.path, self.signals.state), timeline_of(self.signals)
+        status, line = self.signals.status, timeline_of(self.signals)
         tables = status.play_tables(as_json(self.play)) if self.play else []
         return Outline(self.rows(), " ".join(notes), line.extent, 1 / line.rate, stretches, tables, compares_plays=True)
 
@@ -179,7 +179,7 @@ class ProgressView(_Plays):
     def outline(self) -> Outline:
         if not self.signals.state.plays:
             return Outline(note="No drive has been played yet.")
-        table = status_of(self.signals.folder.path, self.signals.state).history_table()
+        table = self.signals.status.history_table()
         return Outline([Row("Error and damage by play")], "Thin lines are single channels.", tables=[table])
 
     def charts(self, row: int) -> list[Chart]:

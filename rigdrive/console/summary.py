@@ -14,7 +14,6 @@ from rigdrive.iteration.guidance import NextStep
 from rigdrive.iteration.options import IterationOptions
 from rigdrive.iteration.signals import IterationSignals
 from rigdrive.iteration.state import Play, best_play
-from rigdrive.iteration.status import status_of
 from rigdrive.signals.band import Band
 
 
@@ -148,7 +147,7 @@ def _of_iteration(signals: IterationSignals) -> IterationSummary:
     state, profile = signals.state, signals.profile
     best = best_play(state.plays)
     return IterationSummary(
-        verdict=status_of(signals.folder.path, state).verdict(),
+        verdict=signals.status.verdict(),
         plays=[PlayEntry(play.number, _label(play, best), play.undone) for play in state.plays],
         best=best.number if best else None,
         options=state.settings,

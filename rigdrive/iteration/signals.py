@@ -18,6 +18,7 @@ from rigdrive.iteration.intake import recorder_clock
 from rigdrive.iteration.laws.plays import Played
 from rigdrive.iteration.recordings import aligned
 from rigdrive.iteration.state import Drive
+from rigdrive.iteration.status import IterationStatus, status_of
 from rigdrive.rigs.limits import MOTIONS, preloads
 from rigdrive.rigs.playing import leniently
 from rigdrive.signals.history import Array, TimeHistory, match_channels, sealed
@@ -48,6 +49,11 @@ class IterationSignals:
         self.span = slice(start, start + self._target.samples)
         self.samples = -(-(self.span.stop + start) // self.profile.frame) * self.profile.frame
         self.motion = lru_cache(maxsize=6)(self._motion)
+        self.target = lru_cache(maxsize=8)(self._whole_target)
+
+    @cached_property
+    def status(self) -> IterationStatus:
+        return status_of(self.folder.path, self.state)
 
     @cached_property
     def frf(self) -> FRF:
@@ -67,13 +73,13 @@ class IterationSignals:
         values = stored_channel(self.folder.path / TARGET, place)
         return values if factor == 1 else factor * values
 
-    def target(self, row: int) -> Array:
+    def _whole_target(self, row: int) -> Array:
         """What the rig is to do, or NaN outside the span. Unless the band starts at 0 Hz, it is about the preload."""
         values, given = np.full(self.samples, np.nan), self.given_target(row)
         if given is not None:
             shift = 0.0 if self.bands[row][0] == 0 else self.profile.response[row].preload - given.mean()
             np.add(given, shift, out=values[self.span])
-        return values
+        return sealed(values)
 
     def response(self, number: int, row: int) -> Array:
         return self._load("response", number, row)
