@@ -22,7 +22,7 @@ from rigdrive.cli.options import (
     reads_files,
 )
 from rigdrive.cli.output import check_report, save_report, show
-from rigdrive.errors import InputError
+from rigdrive.errors import InputError, require_positive
 from rigdrive.formats.options import ReadOptions
 from rigdrive.storage import require_writable, write_json, write_text
 
@@ -106,6 +106,8 @@ def spectrum(
         require_output(path, force=force)
     if material.factors or (km and len(km) not in (1, len(files))):
         raise InputError("give --stress-per-load as one number, and --km once for all files or once for each")
+    for length in km or ():
+        require_positive("--km", length)
     options = SpectrumOptions(
         model=model,
         parameters=named_numbers(parameter, "--parameter") or None,
@@ -128,6 +130,8 @@ def spectrum(
     )
     material.warn_of_unused()
     runs = [read_cycles(file, channel, residue=residue, options=reading) for file in files]
+    if km and len(km) == len(runs):
+        runs = [replace(run, km=length) for run, length in zip(runs, km, strict=True)]
     if sections:
         if histories or sequence or report:
             raise InputError("--sections writes only its table; use -o with .csv or .json")

@@ -14,6 +14,8 @@ from rigdrive.signals.history import Array, TimeHistory
 from rigdrive.signals.resampling import resampled
 from rigdrive.tables import Column, Table, percent, records
 
+# A higher limit is far more likely a percentage, and would let no alarm sound.
+_MOST_LIMIT, _MOST_DAMAGE_LIMIT = 1.0, 9.0
 DEFAULT_RMS_LIMIT, DEFAULT_DAMAGE_LIMIT = 0.1, 0.5
 _REVERSED = -0.5
 _NEARLY_BEST = 0.95
@@ -129,7 +131,10 @@ def watch(
         "extreme_limit": extreme_limit,
     }
     for key, limit in limits.items():
-        require_positive("--" + key.replace("_", "-"), limit)
+        flag, most = "--" + key.replace("_", "-"), _MOST_DAMAGE_LIMIT if key == "damage_limit" else _MOST_LIMIT
+        require_positive(flag, limit)
+        if limit > most:
+            raise InputError(f"{flag} takes a share of at most {most:g}; for {limit:g} %, give {limit / 100:g}")
     data, means, rows = accepted.data, accepted.data.mean(axis=1), []
     damage = channel_damage(data, slope)
     swing = np.maximum(np.abs(data - means[:, None]).max(axis=1), _LEAST_SWING * np.abs(means))

@@ -14,6 +14,8 @@ from rigdrive.planning.playlist import playlist_orders
 from rigdrive.signals.history import Array
 
 _SOLVER_SECONDS = 60
+# A status of scipy's milp.
+_OUT_OF_TIME = 1
 _ROUNDS, _MOST_PLAYS = 4, 10**15
 # Shares of the goal.
 _NOTABLE, _LARGE, _SLACK, _UNTOUCHED = 0.01, 0.05, 1e-9, 1e-12
@@ -175,6 +177,11 @@ def least_time_repeats(
         integrality=np.ones(len(seconds)),
         options={"mip_rel_gap": 1e-7, "time_limit": _SOLVER_SECONDS},
     )
+    if solution.x is None and solution.status == _OUT_OF_TIME:
+        raise LimitError(
+            f"the solver found no schedule within {_SOLVER_SECONDS} s, although there may be one; raise --cap, "
+            "or give fewer drives"
+        )
     if solution.x is None:
         raise LimitError(_obstacle(shares, float(np.min(cap)), labels))
     if solution.status != 0:

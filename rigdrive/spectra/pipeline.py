@@ -111,13 +111,14 @@ def _fits(sample: CycleSample, gate: float, options: SpectrumOptions) -> tuple[l
             f"fewer than {SMALL_SAMPLE} cycles reach a tenth of the largest, too small a sample for the tail; "
             "measure longer"
         )
+    other = "--model measured" if options.model == "auto" else "--model auto"
     if best.misses_tail:
         warn(
             f"the model '{model}' misses the tail: it expects {best.tail_ratio:.2g} times the largest cycles that "
-            "were measured; try --model auto, or a higher --gate"
+            f"were measured; try {other}, or a higher --gate"
         )
     elif best.faults:
-        warn(f"the model '{model}' fits poorly ({', '.join(best.faults)}); try --model auto, or another --gate")
+        warn(f"the model '{model}' fits poorly ({', '.join(best.faults)}); try {other}, or another --gate")
     return fits, reason
 
 

@@ -6,33 +6,37 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rigdrive.errors import InputError, concerning, quoted
+from rigdrive.errors import InputError, concerning, quoted, require_positive, warn
 from rigdrive.fatigue.matrix import RainflowMatrix, class_of
 from rigdrive.fatigue.rainflow import count_cycles
 from rigdrive.signals.history import Array, Provenance, TimeHistory, joint_provenance, match_channels
 
 _QUANTILE_CLASSES = 16
+_UNNAMED = "load"
+# Runs of one route seldom differ by this factor in their cycles.
+_UNLIKE_CYCLES = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class CycleSample:
     """`count` cycles at each `amplitude` and `mean`, from one run.
 
-    `residue` is the rule they were counted by, if known.
+    `residue` is the rule they were counted by, and `km` the run's length, each if known.
     """
 
     amplitude: Array
     mean: Array
     count: Array
-    name: str = "load"
+    name: str = _UNNAMED
     unit: str = ""
     residue: str | None = None
     source: str = ""
     provenance: Provenance = ()
+    km: float | None = None
 
     @classmethod
     def of(
-        cls, amplitude: ArrayLike, count: ArrayLike = 1.0, mean: ArrayLike = 0.0, name: str = "load", unit: str = ""
+        cls, amplitude: ArrayLike, count: ArrayLike = 1.0, mean: ArrayLike = 0.0, name: str = _UNNAMED, unit: str = ""
     ) -> "CycleSample":
         """From a table. Rows without cycles or without an amplitude drop out."""
         amplitudes, counts, means = (np.ravel(a).astype(float) for a in np.broadcast_arrays(amplitude, count, mean))
@@ -54,7 +58,7 @@ class CycleSample:
         return replace(sample, residue=residue, source=history.source, provenance=history.provenance)
 
     @classmethod
-    def from_matrix(cls, matrix: RainflowMatrix, name: str = "load", unit: str = "") -> "CycleSample":
+    def from_matrix(cls, matrix: RainflowMatrix, name: str = _UNNAMED, unit: str = "") -> "CycleSample":
         amplitude, mean = matrix.amplitudes_and_means()
         return cls.of(amplitude, matrix.counts, mean, name, unit)
 
@@ -78,7 +82,9 @@ def only_channel(names: Sequence[str], channel: str | None) -> str:
 
 
 def in_one_unit(runs: Sequence[CycleSample]) -> list[CycleSample]:
-    first = runs[0]
+    first, names = runs[0], dict.fromkeys(run.name for run in runs if run.name != _UNNAMED)
+    if len(names) > 1:
+        warn(f"the channels {quoted(names)} are taken as one load; if they are not, pick one with --channel")
     factors = (match_channels([first.name], [run.unit], [first.name], [first.unit], run.source)[1][0] for run in runs)
     return [
         replace(run, amplitude=run.amplitude * f, mean=run.mean * f, unit=first.unit)
@@ -95,6 +101,7 @@ def pooled(runs: Sequence[CycleSample]) -> CycleSample:
         amplitude=amplitude,
         mean=mean,
         count=count,
+        km=None,
         provenance=joint_provenance(*(run.provenance for run in runs)),
     )
 
@@ -109,12 +116,32 @@ def weibull_quantile(mean: Array, deviation: Array, quantile: float) -> Array:
     return mean * np.exp(-gammaln(1 + inverse_shape)) * (-np.log1p(-quantile)) ** inverse_shape
 
 
+def _of_one_length(runs: Sequence[CycleSample]) -> list[CycleSample]:
+    """Each run with its cycles scaled to the mean length. Without any lengths, they are taken to be alike."""
+    lengths = [run.km for run in runs if run.km is not None]
+    if not lengths:
+        fewest, most = min(run.cycles for run in runs), max(run.cycles for run in runs)
+        if most > _UNLIKE_CYCLES * fewest:
+            warn(
+                f"the runs have {fewest:,.0f} to {most:,.0f} cycles, and are taken to be of one length; "
+                "if they are not, give --km once for each file"
+            )
+        return list(runs)
+    if len(lengths) < len(runs):
+        raise InputError(f"only {len(lengths)} of the {len(runs)} runs have a length; give --km once for each file")
+    for km in lengths:
+        require_positive("--km", km)
+    mean = sum(lengths) / len(lengths)
+    return [replace(run, count=run.count * mean / km, km=mean) for run, km in zip(runs, lengths, strict=True)]
+
+
 def quantile_run(runs: Sequence[CycleSample], quantile: float) -> CycleSample:
-    """One run in which every rainflow cell holds its quantile over the runs. Cycles keep their exact amplitudes."""
+    """A run of the mean length, in which every rainflow cell holds its quantile. Cycles keep their amplitudes."""
     if len(runs) < 3:
         raise InputError(
             f"a quantile needs three or more runs of the same route, not {len(runs)}; add runs, or leave out --quantile"
         )
+    runs = _of_one_length(runs)
     everything = pooled(runs)
     rows = np.linspace(0, everything.amplitude.max(), _QUANTILE_CLASSES + 1)
     columns = np.linspace(everything.mean.min(), everything.mean.max(), _QUANTILE_CLASSES + 1)

@@ -132,3 +132,11 @@ def test_several_loops_of_a_block_program_are_named():
 )
 def test_one_loop_is_not_taken_for_several(response, field):
     assert mileage_of(response, field).notes == ()
+
+
+def test_a_solver_that_runs_out_of_time_does_not_call_the_goal_impossible(monkeypatch):
+    shares = np.random.default_rng(0).uniform(0.001, 0.01, (6, 12))
+    assert (shares @ least_time_repeats(shares, np.ones(12), 2, list("abcdef")) >= 1).all()
+    monkeypatch.setattr("rigdrive.planning.repeats._SOLVER_SECONDS", 0)
+    with pytest.raises(LimitError, match="no schedule within 0 s, although there may be one"):
+        least_time_repeats(shares, np.ones(12), 2, list("abcdef"))
