@@ -22,7 +22,7 @@ from rigdrive.cli.options import (
     reads_files,
 )
 from rigdrive.cli.output import check_report, save_report, show
-from rigdrive.errors import InputError, require_positive
+from rigdrive.errors import InputError
 from rigdrive.formats.options import ReadOptions
 from rigdrive.storage import require_writable, write_json, write_text
 
@@ -106,8 +106,6 @@ def spectrum(
         require_output(path, force=force)
     if material.factors or (km and len(km) not in (1, len(files))):
         raise InputError("give --stress-per-load as one number, and --km once for all files or once for each")
-    for length in km or ():
-        require_positive("--km", length)
     options = SpectrumOptions(
         model=model,
         parameters=named_numbers(parameter, "--parameter") or None,

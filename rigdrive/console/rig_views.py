@@ -26,10 +26,13 @@ class DriveView:
         self.limits = safety.limits_in_force(profile, {})
         self.peaks = safety.peaks(self.drive.extremes, profile, self.drive.idle)
         self.options = [*(each for each in MOTIONS if any(limit.quantity == each for limit in self.limits)), _PREDICTED]
-        nearest = max(self.peaks, key=lambda peak: peak.usage).quantity if self.peaks else MOTIONS[0]
-        self.chosen = query.choice if query.choice in self.options else _PREDICTED if nearest == LOAD else nearest
+        self.chosen = query.choice if query.choice in self.options else self._nearest_to_its_limit()
         self.quantity = LOAD if self.chosen == _PREDICTED else self.chosen
         self.names = profile.response_names if self.quantity == LOAD else profile.drive_names
+
+    def _nearest_to_its_limit(self) -> str:
+        quantity = max(self.peaks, key=lambda peak: peak.usage).quantity if self.peaks else MOTIONS[0]
+        return _PREDICTED if quantity == LOAD else quantity
 
     def _limit(self, row: int) -> Limit | None:
         return next((each for each in self.limits if (each.quantity, each.row) == (self.quantity, row)), None)

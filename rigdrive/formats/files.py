@@ -16,7 +16,7 @@ from rigdrive.formats.raw import RawChannel, assemble, bridge_gaps, require_agre
 from rigdrive.formats.rpc3_read import open_rpc3
 from rigdrive.formats.rpc3_write import FRAME, write_rpc3
 from rigdrive.formats.selection import pick_channels, usable_names
-from rigdrive.signals.history import Array, TimeHistory, require_finite, same_rate, sealed
+from rigdrive.signals.history import Array, Provenance, TimeHistory, require_finite, same_rate, sealed
 from rigdrive.signals.resampling import resampled
 from rigdrive.signals.stream import Stream
 from rigdrive.storage import PathLike, atomic_path, input_step, require_file, require_writable
@@ -65,18 +65,15 @@ def stored_kind(path: PathLike) -> str:
 def read(path: PathLike, options: ReadOptions | None = None) -> TimeHistory:
     """Read a time history from any supported file. Whatever is left out or changed raises a RigdriveWarning."""
     options = options or ReadOptions()
-    stream = open_stream(path, options)
-    with concerning(path), ThreadPoolExecutor(1) as aside:
-        # A large file's hash takes about as long as reading it.
-        origin = aside.submit(input_step, path, **options.given())
-        history = loaded(stream)
-        return replace(history, provenance=(*history.provenance, origin.result()))
+    return loaded(open_stream(path, options), lambda: (input_step(path, **options.given()),))
 
 
-def loaded(stream: Stream) -> TimeHistory:
-    """All of a file's stream, in memory."""
-    with concerning(stream.source):
+def loaded(stream: Stream, origin: Callable[[], Provenance] = tuple) -> TimeHistory:
+    """All of a file's stream, in memory. Its provenance ends with the steps that `origin` gives."""
+    with concerning(stream.source), ThreadPoolExecutor(1) as aside:
         require_room_for(len(stream.names) * stream.samples)
+        # A large file's hash takes about as long as reading it.
+        steps = aside.submit(origin)
         data = np.empty((len(stream.names), stream.samples))
         for start, block in stream.blocks(f"Reading {Path(stream.source).name}"):
             data[:, start : start + block.shape[1]] = block
@@ -86,7 +83,7 @@ def loaded(stream: Stream) -> TimeHistory:
             stream.names,
             stream.units,
             full_scales=stream.full_scales,
-            provenance=stream.provenance,
+            provenance=(*stream.provenance, *steps.result()),
             source=stream.source,
         )
 

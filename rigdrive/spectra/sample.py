@@ -34,6 +34,9 @@ class CycleSample:
     provenance: Provenance = ()
     km: float | None = None
 
+    def __post_init__(self) -> None:
+        require_positive("--km", self.km)
+
     @classmethod
     def of(
         cls, amplitude: ArrayLike, count: ArrayLike = 1.0, mean: ArrayLike = 0.0, name: str = _UNNAMED, unit: str = ""
@@ -129,10 +132,8 @@ def _of_one_length(runs: Sequence[CycleSample]) -> list[CycleSample]:
         return list(runs)
     if len(lengths) < len(runs):
         raise InputError(f"only {len(lengths)} of the {len(runs)} runs have a length; give --km once for each file")
-    for km in lengths:
-        require_positive("--km", km)
     mean = sum(lengths) / len(lengths)
-    return [replace(run, count=run.count * mean / km, km=mean) for run, km in zip(runs, lengths, strict=True)]
+    return [replace(run, count=run.count * mean / km) for run, km in zip(runs, lengths, strict=True)]
 
 
 def quantile_run(runs: Sequence[CycleSample], quantile: float) -> CycleSample:

@@ -6,6 +6,7 @@ import shutil
 import threading
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 from consoles import LAPTOP
@@ -204,6 +205,15 @@ def test_a_record_shows_its_faults_and_gives_the_options_for_a_marked_stretch(sh
     assert option == "--exclude 4.683:5.317"
     cli("accelerate", "road.h5", *option.split(), "-o", "short.h5")
     assert rigdrive.read("short.h5").data.max() < 2e4
+
+
+def test_a_gap_in_a_record_ends_the_search_for_faults_with_one_message(show, tmp_path):
+    rigdrive.write(road(), tmp_path / "road.h5")
+    with h5py.File(tmp_path / "road.h5", "r+") as file:
+        file["data"][1, 640] = np.nan
+    page = show(tmp_path / "road.h5")
+    expect(page.get_by_text("channel 'Fz' has 1 empty")).to_have_count(1)
+    expect(page.get_by_text("Looking for faults")).to_have_count(0)
 
 
 def test_names_and_messages_stay_text(lab, show):

@@ -53,3 +53,8 @@ def test_a_poor_fit_advises_another_model_than_was_asked_for(model, advised):
     steps = CycleSample.of([1, 2, 7, 8, 30], [5000, 10, 3000, 10, 900])
     with pytest.warns(RigdriveWarning, match=f"try --model {advised}"):
         make_spectrum([steps], SpectrumOptions(model=model))
+
+
+def test_a_length_under_zero_does_not_hide_in_the_sum(cli):
+    rigdrive.write(history(ROAD), "run.h5")
+    assert "--km must be" in cli("spectrum", "run.h5", "run.h5", "--km", 5, "--km", -1, status=2).err

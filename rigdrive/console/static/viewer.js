@@ -37,11 +37,12 @@ export class Viewer {
   async show(view, summary) {
     const scrolled = view === this.view ? byId("content").scrollTop : 0;
     Object.assign(this, { view, summary });
-    const turn = (this.turn += 1);
+    let turn = (this.turn += 1);
     try {
       const outline = await get("outline", this.query);
       if (turn !== this.turn) return;
       this.clear();
+      turn = this.turn;
       this.build(outline);
       byId("content").scrollTop = scrolled;
       if (view === "Refusal" || summary.overload) this.rows[outline.rows.findIndex((row) => row.flag)]?.node.scrollIntoView({ block: "nearest" });

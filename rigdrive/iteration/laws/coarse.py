@@ -100,7 +100,7 @@ class Coarse:
         return np.hstack([error[:, :count] - left * (1 - self._fast_share()), error[:, count:]])
 
     def _fast_share(self) -> Array:
-        """For each slow line, how far it counts as fast. The last one does so fully."""
+        """For each slow line, how far it counts as fast. That rises to 1 where the slow lines end."""
         edge = max(FAST, *(low for low, _ in self.plant.bands))
         return smooth_step(self.frequency[self.frequency < 2 * edge], edge, 2 * edge).astype(np.float32)
 
