@@ -94,6 +94,17 @@ def test_the_tutorial_runs(cli, tmp_path, monkeypatch):
     assert (tmp_path / "rigdrive-demo/job.toml").exists() and rigdrive.read("final.drv").full_scales[2] == 200
 
 
+@pytest.mark.parametrize("page", ["spectra.md", "hot-spots.md"])
+def test_the_examples_on_the_demos_lap_run(cli, tmp_path, page):
+    rigdrive.write(demo_lap(24), "field.rsp")
+    (tmp_path / "nodes.csv").write_text(blocks("hot-spots.md", "csv")[0])
+    (tmp_path / "results").mkdir()
+    event = 'name = "lap"\nfield = "../field.rsp"\nresponse = "../field.rsp"\nkm = 1.9'
+    (tmp_path / "results/duty.toml").write_text(f"[[event]]\n{event}\n")
+    for line in "".join(blocks(page, "sh")).splitlines():
+        assert cli(*shlex.split(line)[1:]).out
+
+
 def test_the_python_example_runs(tmp_path, monkeypatch, quietly):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "rigdrive-demo").mkdir()

@@ -1,6 +1,7 @@
 """accelerate and compare."""
 
 import functools
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -49,6 +50,10 @@ def accelerate(
     direction: Annotated[
         list[str] | None, option("Your own stress coefficients, as 0.002*Fx-0.01*Mz. Repeatable.", metavar="SUM")
     ] = None,
+    hotspots: Annotated[
+        Path | None, option("A table of stresses per unit load, whose worst nodes become directions.", metavar="FILE")
+    ] = None,
+    top: Annotated[int, option("The most nodes that --hotspots takes.", metavar="COUNT")] = 10,
     groups: Groups = None,
     passenger: Annotated[list[str] | None, option("Channels that are cut but not judged.", metavar="LIST")] = None,
     protect: Annotated[list[str] | None, option("Seconds that must stay. Repeatable.", metavar="START:END")] = None,
@@ -79,8 +84,10 @@ def accelerate(
     from rigdrive.editing import acceleration
     from rigdrive.editing.cuts import CutList
     from rigdrive.editing.options import EditOptions
+    from rigdrive.fatigue.stresses import hot_spot_directions
     from rigdrive.formats.files import RPC_EXTENSIONS, read, require_output, write
     from rigdrive.formats.rpc3_write import stored_values
+    from rigdrive.jobs.stress_files import read_stresses
     from rigdrive.rigs.profile import load_profile
     from rigdrive.signals.expressions import parse_sum
 
@@ -112,6 +119,9 @@ def accelerate(
         seed=seed,
         bands=load_profile(rig).response_bands if rig else {},
     )
+    if hotspots:
+        worst = hot_spot_directions(read_stresses(hotspots, reading), history, top, slope=options.slopes[0])
+        options = replace(options, directions=[*options.directions, *worst])
     stored = (
         functools.partial(stored_values, floating_point=floating_point)
         if output.suffix.lower() in RPC_EXTENSIONS

@@ -7,10 +7,13 @@ import typer
 
 from rigdrive.cli.material import Material, uses_material
 from rigdrive.cli.options import (
+    Csv,
     Force,
     GoalKm,
     Groups,
+    HoursPerYear,
     Json,
+    KmPerYear,
     Report,
     Residue,
     Seed,
@@ -30,7 +33,6 @@ if TYPE_CHECKING:
     from rigdrive.planning.goal import DamageGoal
 
 app = typer.Typer()
-Csv = Annotated[Path | None, option("Also write the table as CSV.", "--csv", metavar="FILE")]
 
 
 @app.command()
@@ -44,6 +46,8 @@ def rainflow(
         float, option("Leave out cycles under this percentage of the channel's range.", metavar="PERCENT")
     ] = 0.0,
     km: Annotated[float | None, option("The distance of all records, for the damage per km.")] = None,
+    km_per_year: KmPerYear = None,
+    hours_per_year: HoursPerYear = None,
     output: Annotated[
         Path | None, option("Write the matrices, as .h5 or .csv.", "--output", "-o", metavar="FILE")
     ] = None,
@@ -73,6 +77,8 @@ def rainflow(
         residue=residue,
         gate=gate / 100,
         km=km,
+        km_per_year=km_per_year,
+        hours_per_year=hours_per_year,
         matrix=matrix if output else None,
         classes=classes,
         **material.arguments(streams[0].names),

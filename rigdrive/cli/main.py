@@ -5,7 +5,19 @@ from typing import Annotated
 
 import typer
 
-from rigdrive.cli import console, drives, editing, fatigue, files, identification, iterate, jobs, rigs, spectrum
+from rigdrive.cli import (
+    console,
+    drives,
+    editing,
+    fatigue,
+    files,
+    hot_spots,
+    identification,
+    iterate,
+    jobs,
+    rigs,
+    spectrum,
+)
 from rigdrive.errors import RigdriveError, explained
 from rigdrive.version import __version__
 
@@ -14,7 +26,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )  # fmt: skip
-for _module in (jobs, console, files, fatigue, editing, spectrum, rigs, identification, drives):
+for _module in (jobs, console, files, fatigue, hot_spots, editing, spectrum, rigs, identification, drives):
     app.add_typer(_module.app)
 app.add_typer(rigs.rig_app, name="rig")
 app.add_typer(iterate.app, name="iterate")

@@ -41,6 +41,9 @@ Groups = Annotated[
 ]
 Residue = Annotated[str, option("half, repeat or discard.", metavar="RULE")]
 GoalKm = Annotated[float | None, option("The field distance to be reached.")]
+KmPerYear = Annotated[float | None, option("Give the life in years too, at this distance a year.")]
+HoursPerYear = Annotated[float | None, option("The same, at this many hours a year.")]
+Csv = Annotated[Path | None, option("Also write the table as CSV.", "--csv", metavar="FILE")]
 Command = Callable[..., None]
 
 
@@ -115,6 +118,10 @@ def numbers(text: str, flag: str, form: str) -> list[float]:
     if len(parts) != form.count(":") + 1:
         raise InputError(f"{flag} takes {form}, not '{text}'")
     return [number(part, flag) for part in parts]
+
+
+def number_list(text: str | None, flag: str) -> list[float] | None:
+    return None if text is None else [number(part, flag) for part in text.split(",")]
 
 
 def span(text: str, flag: str, form: str = "LOW:HIGH") -> tuple[float, float]:

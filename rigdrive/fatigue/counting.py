@@ -8,6 +8,7 @@ import numpy as np
 
 from rigdrive.errors import InputError, require_between
 from rigdrive.fatigue.damage import DamageRule, Strengths, mean_text, rules_for
+from rigdrive.fatigue.life import Service, life_columns
 from rigdrive.fatigue.matrix import RainflowMatrix, rainflow_matrix
 from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, Counter, Cycles, require_slope
 from rigdrive.fatigue.sn_curve import Curves
@@ -52,13 +53,8 @@ class RainflowSummary:
     def tables(self) -> list[Table]:
         columns = [CHANNEL, UNIT, Column("cycles", "Cycles", style=".1f"), Column("max_range", "Largest range")]
         columns.append(Column("pseudo_damage", "Pseudo-damage", f"unit^{self.settings['slope']:g}", ".4e"))
-        extra = {
-            "damage": "Miner damage",
-            "life_repeats": "Life in repeats",
-            "damage_per_km": "Damage per km",
-            "life_km": "Life in km",
-        }
-        columns += [Column(key, title) for key, title in extra.items() if key in self.channels[0]]
+        if "damage" in self.channels[0]:
+            columns += [Column("damage", "Miner damage"), *life_columns(self.channels[0])]
         title = f"Rainflow count: residue {self.settings['residue']}, pseudo-damage from amplitudes"
         title += mean_text(self.settings.get("mean", "none"))
         return [Table(title, columns, self.channels)]
@@ -68,13 +64,14 @@ def count_records(
     records: Sequence[TimeHistory | Stream], *, slope: float = DEFAULT_SLOPE, residue: str = "half", gate: float = 0.0,
     curves: Curves | None = None, km: float | None = None, matrix: str | None = None, classes: int = 64,
     mean: str = "none", tensile_strength: Strengths | None = None,
+    km_per_year: float | None = None, hours_per_year: float | None = None,
 ) -> RainflowSummary:  # fmt: skip
     """Count each record on its own and add the results, matching channels by name and unit.
 
     `gate` is a share of each channel's range. `matrix` is "range-mean" or "from-to". With S-N `curves`, Miner's
-    damage and the life are added, also per distance if the records cover `km` together. `mean` and
-    `tensile_strength` correct both kinds of damage as in `equivalent_mileage`; gate and matrices take the cycles as
-    they were counted.
+    damage and the life are added: in repeats and hours, in km if the records cover `km` together, and in years with
+    `km_per_year` or `hours_per_year`. `mean` and `tensile_strength` correct both kinds of damage as in
+    `equivalent_mileage`; gate and matrices take the cycles as they were counted.
     """
     require_slope(slope)
     require_between("the gate", gate, 0, 1)
@@ -84,6 +81,9 @@ def count_records(
     first = Stream.of(records[0])
     streams = [Stream.of(record).matched(first.names, first.units) for record in records]
     rules = rules_for(first.names, first.units, slope, curves, mean, tensile_strength)
+    seconds = sum(stream.duration for stream in streams)
+    service = Service(km, seconds, km_per_year, hours_per_year)
+    service.require_curve(bool(curves))
     limits = _limits(streams) if gate or matrix else np.zeros((len(first.names), 2))
     nothing = Counter(residue).feed(np.empty(0))
     tallies = [
@@ -97,23 +97,13 @@ def count_records(
             work = [(*channel, last) for channel in zip(tallies, counters, block, strict=True)]
             parallel_map(lambda item: item[0].add(item[1].feed(item[2], item[3])), work)
     rows = [
-        {"name": name, "unit": unit, **tally.sums, **life(tally.sums.get("damage"), km)}
+        {"name": name, "unit": unit, **tally.sums, **service.life(tally.sums.get("damage"))}
         for name, unit, tally in zip(first.names, first.units, tallies, strict=True)
     ]
     matrices = {name: tally.matrix for name, tally in zip(first.names, tallies, strict=True) if tally.matrix}
-    seconds = sum(stream.duration for stream in streams)
     return RainflowSummary(
         rows, matrices, {"slope": slope, "residue": residue, "gate": gate, "duration": seconds, "km": km, "mean": mean}
     )
-
-
-def life(damage: float | None, km: float | None) -> dict[str, float | None]:
-    """What Miner's `damage` of one pass over `km` means for the life. No damage gives no life, not an endless one."""
-    if damage is None:
-        return {}
-    repeats = 1 / damage if damage else None
-    by_distance = {"damage_per_km": damage / km, "life_km": repeats and km * repeats} if km else {}
-    return {"life_repeats": repeats, **by_distance}
 
 
 def _limits(streams: Sequence[Stream]) -> Array:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rigdrive.errors import InputError, quoted, require_choice, require_positive, warn
 from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, Cycles, pseudo_damage, require_slope
-from rigdrive.fatigue.sn_curve import Curves, SNCurve, curves_for
+from rigdrive.fatigue.sn_curve import Curves, SNCurve, curves_for, slope_below_knee
 from rigdrive.signals.history import Array
 
 GOODMAN_RULES = ("goodman", "goodman-absolute")
@@ -63,6 +63,21 @@ class DamageRule:
         """Miner's sum with a curve, and pseudo-damage without."""
         corrected = self.amplitudes(amplitude, mean)
         return self.curve.damage(corrected, count) if self.curve else pseudo_damage(corrected, count, self.slope)
+
+    def of_each(self, amplitude: Array) -> Array:
+        """The damage of one cycle at each of these amplitudes, which the mean rule has corrected already."""
+        if self.curve is None:
+            return np.asarray(amplitude**self.slope)
+        relative = amplitude / self.curve.knee_amplitude
+        return relative ** np.where(relative < 1, slope_below_knee(self.curve), self.slope) / self.curve.knee_cycles
+
+    def amplitude_for(self, damage: float) -> float:
+        """The amplitude at zero mean of which one cycle does this damage."""
+        if self.curve is None:
+            return float(damage ** (1 / self.slope))
+        relative = damage * self.curve.knee_cycles
+        slope = slope_below_knee(self.curve) if relative < 1 else self.slope
+        return float(self.curve.knee_amplitude * relative ** (1 / slope))
 
     def of(self, cycles: Cycles) -> float:
         return self.damage(cycles.amplitude, cycles.mean if self.counts_means else 0.0, cycles.count)

@@ -1,4 +1,4 @@
-"""The compiled loops: four-point rainflow counting, alone and along projections.
+"""The compiled loops: four-point rainflow counting, alone, along projections and at hot spots.
 
 They share one file because numba's cache notices changes only in a function's own file. Callers import it where
 they count, as numba takes half a second to load.
@@ -200,3 +200,98 @@ def mark_residues(data: Array, rows: Array, directions: Array, marks: Array) -> 
                     latest, is_rising = n, values[n] > high
                     low, high = min(low, values[n]), max(high, values[n])
             marks[latest] = True
+
+
+@njit(inline="always", **_OPTIONS)
+def _signed_von_mises(tensor: Array, out: Array) -> None:
+    """From rows xx, yy, zz, xy, yz, zx. The sign is that of the principal stress of the largest size.
+
+    That stress is positive if twice the hydrostatic stress exceeds the middle one of the deviator. The deviator's
+    characteristic polynomial falls through zero there, so its sign decides, and no eigenvalue is needed.
+    """
+    for n in range(len(out)):
+        xy, yz, zx = tensor[3, n], tensor[4, n], tensor[5, n]
+        pressure = (tensor[0, n] + tensor[1, n] + tensor[2, n]) / 3
+        x, y, z = tensor[0, n] - pressure, tensor[1, n] - pressure, tensor[2, n] - pressure
+        second = (x * x + y * y + z * z) / 2 + xy * xy + yz * yz + zx * zx
+        third = x * y * z + 2 * xy * yz * zx - x * yz * yz - y * zx * zx - z * xy * xy
+        size, twice = np.sqrt(3 * second), 2 * pressure
+        side = twice * second if 3 * twice * twice > second else third + twice * (second - twice * twice)
+        # Pure shear has no such sign. Any fixed sum of the components still lets a reversed load reverse the stress.
+        shear = xy + 0.83 * yz + 0.59 * zx + 0.47 * x - 0.31 * y
+        out[n] = size if (side if abs(side) > 1e-9 * second * size else shear) >= 0 else -size
+
+
+@njit(**_OPTIONS)
+def node_stress(data: Array, per_load: Array, start: int, tensor: Array, out: Array) -> None:
+    """One node's stress from sample `start` on. `per_load` is (1 or 6, channels), and `tensor` room for six rows."""
+    rows = np.arange(len(data))
+    if len(per_load) == 1:
+        _project(data, rows, per_load[0], start, out)
+        return
+    for component in range(6):
+        _project(data, rows, per_load[component], start, tensor[component, : len(out)])
+    _signed_von_mises(tensor, out)
+
+
+@njit(**_OPTIONS)
+def _ruled_damage(ends: Array, closed: int, rule: Any) -> float:
+    """What `DamageRule` gives these cycles, with amplitudes as shares of the knee. A mean that breaks gives inf."""
+    slope, lower_slope, knee, strength, is_absolute = rule
+    total = largest = 0.0
+    # The general power is slow, and cycles under this share of the largest add under 1e-12 each.
+    negligible = 1e-12 ** (1 / slope)
+    for n in range(closed):
+        mean = 0.5 * (ends[n, 0] + ends[n, 1])
+        left = 1 - (abs(mean) if is_absolute else mean) / strength
+        if left <= 0:
+            return np.inf
+        amplitude = 0.5 * abs(ends[n, 0] - ends[n, 1]) / (left * knee)
+        largest = max(largest, amplitude)
+        if amplitude > negligible * largest and (amplitude >= 1 or lower_slope < np.inf):
+            total += cycle_damage(amplitude, slope if amplitude >= 1 else lower_slope)
+    return total
+
+
+@njit(**_OPTIONS)
+def count_nodes(data: Array, per_load: Array, rule: Any, damage: Array, residues: Array) -> int:
+    """The damage of each node's closed cycles, and its residue, filled up with its last point.
+
+    Return the length of the longest residue, or -1 if `residues` needs more columns.
+    """
+    samples, room, longest = data.shape[1], residues.shape[1], 0
+    stack, stack_places = np.empty(room + BLOCK), np.empty(room + BLOCK, np.int64)
+    tensor, stress, flags = np.empty((6, BLOCK)), np.empty(BLOCK), np.empty(BLOCK, np.uint8)
+    levels, places = np.empty(BLOCK + 1), np.empty(BLOCK + 1, np.int64)
+    ends, end_places = np.empty((room + BLOCK, 2)), np.empty((room + BLOCK, 2), np.int64)
+    for node in range(len(per_load)):
+        depth, damage[node] = 0, 0.0
+        for start in range(0, samples, BLOCK):
+            values = stress[: min(BLOCK, samples - start)]
+            node_stress(data, per_load[node], start, tensor, values)
+            found = _candidates(values, start, flags, levels, places)
+            depth, closed = push(levels[:found], places[:found], stack, stack_places, depth, ends, end_places, 0)
+            if depth > room:
+                return -1
+            damage[node] += _ruled_damage(ends, closed, rule)
+        for n in range(room):
+            residues[node, n] = stack[min(n, depth - 1)]
+        longest = max(longest, depth)
+    return longest
+
+
+@njit(**_OPTIONS)
+def count_loops(loops: Array, rule: Any, damage: Array) -> None:
+    """The damage of each row, played in a loop."""
+    room = 2 * loops.shape[1] + 1
+    stack, stack_places, places = np.empty(room), np.empty(room, np.int64), np.zeros(room, np.int64)
+    levels, ends, end_places = np.empty(room), np.empty((room, 2)), np.empty((room, 2), np.int64)
+    for row in range(len(loops)):
+        count, closed = loops.shape[1], 0
+        for n in range(count):
+            levels[n] = loops[row, n]
+        depth, closed = push(levels[:count], places[:count], stack, stack_places, 0, ends, end_places, closed)
+        for n in range(depth):
+            levels[n] = stack[n]
+        closed = push(levels[:depth], places[:depth], stack, stack_places, depth, ends, end_places, closed)[1]
+        damage[row] = _ruled_damage(ends, closed, rule)

@@ -60,7 +60,7 @@ def rainflow_matrix(
 
 
 def matrix_table(matrices: dict[str, tuple[str, RainflowMatrix]]) -> Table:
-    """The filled cells of each channel's (unit, matrix), one to a row."""
+    """The filled cells of each channel's (unit, matrix), one to a row, with its classes' centres and edges."""
     first, second = next(iter(matrices.values()))[1].kind.split("-")
     rows: list[dict[str, Any]] = [
         {
@@ -69,8 +69,14 @@ def matrix_table(matrices: dict[str, tuple[str, RainflowMatrix]]) -> Table:
             first: centres(matrix.row_edges)[i],
             second: centres(matrix.column_edges)[j],
             "cycles": matrix.counts[i, j],
+            f"{first}_lower": matrix.row_edges[i],
+            f"{first}_upper": matrix.row_edges[i + 1],
+            f"{second}_lower": matrix.column_edges[j],
+            f"{second}_upper": matrix.column_edges[j + 1],
         }
         for name, (unit, matrix) in matrices.items()
         for i, j in zip(*np.nonzero(matrix.counts), strict=True)
     ]
-    return Table("Rainflow matrix", [Column(key, key) for key in ("name", "unit", first, second, "cycles")], rows)
+    edges = [f"{axis}_{edge}" for axis in (first, second) for edge in ("lower", "upper")]
+    keys = ("name", "unit", first, second, "cycles", *edges)
+    return Table("Rainflow matrix", [Column(key, key) for key in keys], rows)

@@ -68,10 +68,8 @@ class SNCurve:
     def damage(self, amplitude: ArrayLike, count: ArrayLike) -> float:
         """Miner's sum; 1 is the end of life."""
         relative, counts = np.broadcast_arrays(np.ravel(amplitude) / self.knee_amplitude, np.ravel(count))
-        if self.miner == "original":
-            counts = counts * (relative >= 1)
-        elif self.miner == "haibach":
-            counts = counts * np.minimum(relative, 1) ** (self.slope - 1)
+        if self.miner != "elementary":
+            counts = counts * np.minimum(relative, 1) ** (slope_below_knee(self) - self.slope)
         return pseudo_damage(relative, counts, self.slope) / self.knee_cycles
 
     def to_dict(self) -> dict[str, Any]:
@@ -79,6 +77,10 @@ class SNCurve:
 
 
 Curves = SNCurve | Mapping[str, SNCurve]
+
+
+def slope_below_knee(curve: SNCurve) -> float:
+    return {"original": math.inf, "elementary": curve.slope, "haibach": 2 * curve.slope - 1}[curve.miner]
 
 
 def curves_for(curves: Curves | None, names: Sequence[str], units: Sequence[str]) -> list[SNCurve | None]:

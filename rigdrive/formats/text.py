@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -51,7 +51,8 @@ def read_text(path: Path, options: ReadOptions) -> list[RawChannel]:
 
 
 def table_channels(lines: list[str], options: ReadOptions, source: str) -> list[RawChannel]:
-    columns, named, empty_lines = table_columns(lines, options, source)
+    table = TextTable.of(lines, options, source)
+    columns, named, empty_lines = table.columns(), table.has_names, table.empty_lines
     if named and not columns[0].name and _is_counter(columns[0].values) and len(columns) > 1:
         warn(f"{source}: the first column has no name and only counts the rows, so it is left out")
         columns = columns[1:]
@@ -72,34 +73,57 @@ def _is_counter(values: Array | None) -> bool:
     return values is not None and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
-def table_columns(lines: list[str], options: ReadOptions, source: str) -> tuple[list[RawChannel], bool, list[int]]:
-    """The columns, whether they have names, and the numbers of the empty lines among the data."""
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE)):
-        options, lines = replace(options, separator=options.separator or declared[1]), ["", *lines[1:]]
-    lines = [line if line.isascii() else _plain_signs(line) for line in lines]
-    layout = find_layout(lines, options, source)
-    end = _end_of_data(lines, layout, options, source)
-    body, numbers = lines[layout.first_line : end], range(layout.first_line + 1, end + 1)
-    fillers = {
-        n for n, line in zip(numbers, body, strict=True) if line[:1] not in "-0123456789" or not line if is_filler(line)
-    }
-    if fillers:
-        numbers = [number for number in numbers if number not in fillers]  # type: ignore[assignment]
-        body = [lines[number - 1] for number in numbers]
-    if not body:
-        raise InputError("it holds no rows of numbers; check --data-line")
-    decimal = options.decimal or _decimal(body, layout)
-    values, faults = _read_quickly(body, layout, decimal), dict[int, str]()
-    if values is None:
-        values, faults = _read_cell_by_cell(body, numbers, layout, decimal)
-    names = layout.names or [""] * len(layout.kinds)
-    columns = [
-        RawChannel(names[n], CLOCK if kind == CLOCK else layout.units[n], values.get(n), fault=faults.get(n, ""))
-        for n, kind in enumerate(layout.kinds)
-        if kind != MISSING or names[n] or (n in values and np.isfinite(values[n]).any())
-    ]
-    empty = sorted(number for number in fillers if not lines[number - 1].strip(' \t,;|"'))
-    return columns, layout.names is not None, empty
+@dataclass(frozen=True)
+class TextTable:
+    """The rows of data as text, with the `numbers` of their lines and those of the empty lines among them."""
+
+    layout: Layout
+    body: list[str]
+    numbers: Sequence[int]
+    empty_lines: list[int]
+    decimal: str
+
+    @classmethod
+    def of(cls, lines: list[str], options: ReadOptions, source: str) -> "TextTable":
+        if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE)):
+            options, lines = replace(options, separator=options.separator or declared[1]), ["", *lines[1:]]
+        lines = [line if line.isascii() else _plain_signs(line) for line in lines]
+        layout = find_layout(lines, options, source)
+        end = _end_of_data(lines, layout, options, source)
+        body, numbers = lines[layout.first_line : end], range(layout.first_line + 1, end + 1)
+        fillers = {
+            n
+            for n, line in zip(numbers, body, strict=True)
+            if line[:1] not in "-0123456789" or not line
+            if is_filler(line)
+        }
+        if fillers:
+            numbers = [number for number in numbers if number not in fillers]  # type: ignore[assignment]
+            body = [lines[number - 1] for number in numbers]
+        if not body:
+            raise InputError("it holds no rows of numbers; check --data-line")
+        empty = sorted(number for number in fillers if not lines[number - 1].strip(' \t,;|"'))
+        return cls(layout, body, numbers, empty, options.decimal or _decimal(body, layout))
+
+    @property
+    def has_names(self) -> bool:
+        return self.layout.names is not None
+
+    def labels(self) -> list[str]:
+        """The first cell of each row, as it is written."""
+        return [split_cells(line, self.layout.separator)[0] for line in self.body]
+
+    def columns(self) -> list[RawChannel]:
+        layout, body, numbers, decimal = self.layout, self.body, self.numbers, self.decimal
+        values, faults = _read_quickly(body, layout, decimal), dict[int, str]()
+        if values is None:
+            values, faults = _read_cell_by_cell(body, numbers, layout, decimal)
+        names = layout.names or [""] * len(layout.kinds)
+        return [
+            RawChannel(names[n], CLOCK if kind == CLOCK else layout.units[n], values.get(n), fault=faults.get(n, ""))
+            for n, kind in enumerate(layout.kinds)
+            if kind != MISSING or names[n] or (n in values and np.isfinite(values[n]).any())
+        ]
 
 
 def _plain_signs(line: str) -> str:

@@ -1,6 +1,7 @@
 """A block program as a time history that a given rig can play."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -15,7 +16,7 @@ from rigdrive.signals.history import Array, TimeHistory, channel_index, sealed
 from rigdrive.signals.units import conversion_factor, is_convertible
 from rigdrive.spectra.options import rule_of
 from rigdrive.spectra.result import Spectrum
-from rigdrive.spectra.sequence import sine_blocks
+from rigdrive.spectra.sequence import require_cycles, sine_blocks
 from rigdrive.storage import step
 from rigdrive.tables import number_text
 
@@ -25,6 +26,9 @@ _SLOWEST = 1e-3
 _OTHER_MEAN = 0.025
 
 
+Frequencies = float | Sequence[float] | None
+
+
 def block_history(
     spectrum: Spectrum,
     sequence: Sequence[dict[str, Any]],
@@ -32,42 +36,82 @@ def block_history(
     *,
     channel: str | None = None,
     frf: FRF | None = None,
-    frequency: float | None = None,
+    frequency: Frequencies = None,
     sample_rate: float | None = None,
 ) -> TimeHistory:
     """Sine blocks at `frequency`, slower where a level would pass the profile's velocity or acceleration limit.
 
-    If `channel`, by default the spectrum's, is one of the profile's drives, the result is a drive. If it is a
-    response, the result is an iteration target with the other responses at rest, and `frf` gives the velocities.
-    The values are absolute, so each level has its mean. A program that passes a `max_load` raises LimitError.
+    `frequency` is one for all levels, or one for each from the lowest up. If `channel`, by default the spectrum's, is
+    one of the profile's drives, the result is a drive. If it is a response, the result is an iteration target with
+    the other responses at rest, and `frf` gives the velocities. The values are absolute, so each level has its mean.
+    A program that passes a `max_load` raises LimitError.
     """
     load, rate = spectrum.extrapolated, profile.sample_rate if profile else sample_rate or _USUAL_RATE
-    name = channel or load.name
     require_positive("the sample rate", rate)
-    low, high = _band_of(name, profile) if profile else (0, rate / 4)
-    frequency = float(np.clip(_USUAL_FREQUENCY, low, min(high, rate / 4))) if frequency is None else frequency
-    require_between("--frequency", frequency, max(low, 1e-4), min(high, rate / 4))
-    if not sequence:
-        raise InputError("that block holds no cycles; choose another --block")
-    provenance = (
-        *load.provenance,
-        step("block program", model=spectrum.model, levels=spectrum.level_rows(), frequency=frequency),
-    )
+    require_cycles(sequence)
+    pace = Pace.of(spectrum, profile, channel, frf, frequency, rate)
+    made = step("block program", model=spectrum.model, levels=spectrum.level_rows(), frequency=pace.wanted)
+    values, provenance = pace.factor * sine_blocks(sequence, rate, pace.frequency_for), (*load.provenance, made)
     if profile is None:
-        return TimeHistory(
-            sealed(sine_blocks(sequence, rate, lambda _: frequency)), rate, [name], [load.unit], provenance=provenance
-        )
-    with concerning(f"the rig '{profile.name}'"):
-        is_drive, row, factor = _place_of(name, load.unit, profile)
-        allowed = _allowed_frequency(profile, row, is_drive, frf, frequency, low or _SLOWEST)
-        values = factor * sine_blocks(sequence, rate, cache(lambda amplitude: allowed(factor * amplitude)))
+        return TimeHistory(sealed(values), rate, [pace.name], [pace.unit], provenance=provenance)
+    require_within_load_limit(spectrum, sequence, profile, pace.name, frf, values)
+    is_drive, row, _ = _place_of(pace.name, load.unit, profile)
     data = np.repeat(rest_levels(profile) if is_drive else preloads(profile), len(values), axis=1)
     data[row] = values
-    require_within_load_limit(spectrum, sequence, profile, name, frf, values)
     if not is_drive:
         return TimeHistory(sealed(data), rate, profile.response_names, profile.response_units, provenance=provenance)
     drive = TimeHistory(sealed(data), rate, profile.drive_names, profile.drive_units, provenance=provenance)
     return safety.prepare_drive(drive, profile)
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The channel that plays a program, the `factor` to its unit, and the frequency for each of the amplitudes."""
+
+    name: str
+    unit: str
+    factor: float
+    wanted: float | list[float]
+    frequency_for: Callable[[float], float]
+
+    @classmethod
+    def of(
+        cls,
+        spectrum: Spectrum,
+        profile: Profile | None,
+        channel: str | None,
+        frf: FRF | None,
+        frequency: Frequencies,
+        rate: float = _USUAL_RATE,
+    ) -> "Pace":
+        load, levels = spectrum.extrapolated, spectrum.levels.amplitude
+        name = channel or load.name
+        low, high = _band_of(name, profile) if profile else (0, np.inf)
+        high = min(high, (profile.sample_rate if profile else rate) / 4)
+        wanted = np.array(np.clip(_USUAL_FREQUENCY, low, high) if frequency is None else frequency, float)
+        if wanted.size not in (1, len(levels)):
+            raise InputError(
+                f"--frequency has {wanted.size} values for {len(levels)} levels; give one for all, or one for each"
+            )
+        for value in wanted.flat:
+            require_between("--frequency", value, max(low, 1e-4), high)
+
+        def wish(amplitude: float) -> float:
+            """A step between two levels goes at the pace of the level nearest in size."""
+            return float(np.broadcast_to(wanted, levels.shape)[np.abs(levels - amplitude).argmin()])
+
+        if profile is None:
+            return cls(name, load.unit, 1.0, wanted.tolist(), cache(wish))
+        with concerning(f"the rig '{profile.name}'"):
+            is_drive, row, factor = _place_of(name, load.unit, profile)
+            allowed = _allowed_frequency(profile, row, is_drive, frf, wanted.ravel(), low or _SLOWEST)
+
+        def frequency_for(amplitude: float) -> float:
+            with concerning(f"the rig '{profile.name}'"):
+                return allowed(factor * amplitude, wish(amplitude))
+
+        unit = (profile.drive_units if is_drive else profile.response_units)[row]
+        return cls(name, unit, factor, wanted.tolist(), cache(frequency_for))
 
 
 def _band_of(name: str, profile: Profile) -> tuple[float, float]:
@@ -97,8 +141,12 @@ def require_within_load_limit(
     channel: str | None,
     frf: FRF | None,
     values: Array | None = None,
+    is_iterated: bool = True,
 ) -> None:
-    """Check the program, with its means, against every `max_load`. `values` are its sine blocks, if they are made."""
+    """Check the program, with its means, against every `max_load`. `values` are its sine blocks, if they are made.
+
+    A program that the controller plays by itself is not iterated, so no band keeps it from its means.
+    """
     name, unit = channel or spectrum.extrapolated.name, spectrum.extrapolated.unit
     if values is None and name not in (*profile.drive_names, *profile.response_names):
         warn(f"the rig '{profile.name}' has no channel '{name}', so no limit is checked; name one with --rig-channel")
@@ -113,7 +161,7 @@ def require_within_load_limit(
     else:
         changes[row] = ends - profile.response[row].preload
     _require_bearable(changes, profile, "with its means")
-    if is_drive or profile.response_bands[name][0] == 0:
+    if is_drive or not is_iterated or profile.response_bands[name][0] == 0:
         return
     # Inside such a band, the rig plays every level about its preload.
     changes[row] = -amplitudes.max(), amplitudes.max()
@@ -163,10 +211,10 @@ def _loads_of_drive(row: int, ends: Array, values: Array | None, profile: Profil
 
 
 def _allowed_frequency(
-    profile: Profile, row: int, is_drive: bool, frf: FRF | None, wanted: float, lowest: float
-) -> Callable[[float], float]:
-    """A function from an amplitude to the highest frequency up to `wanted` that keeps every actuator's limits."""
-    frequencies = np.geomspace(wanted, _SLOWEST if is_drive else lowest, 400)
+    profile: Profile, row: int, is_drive: bool, frf: FRF | None, wanted: Array, lowest: float
+) -> Callable[[float, float], float]:
+    """A function from an amplitude and one of the `wanted` frequencies to the highest up to that within all limits."""
+    frequencies = np.union1d(np.geomspace(wanted.max(), _SLOWEST if is_drive else lowest, 400), wanted)[::-1]
     strokes: Array = np.zeros((len(frequencies), len(profile.drive)))
     if is_drive:
         strokes[:, row] = 1
@@ -176,10 +224,7 @@ def _allowed_frequency(
         scales = np.linalg.norm(matrix, axis=(0, 2))[:, None].clip(1e-300)
         strokes = np.abs((np.linalg.pinv(matrix / scales) / scales.T)[:, :, controlled[:row].sum()])
     else:
-        warn(
-            "without --frf, the actuator velocity that this load needs is unknown; "
-            "the iteration will ease what is too fast"
-        )
+        warn("the actuator velocity that this load needs is unknown, so no level is slowed for it; add --frf")
     usage = np.zeros(len(frequencies))
     for quantity, headroom in safety.BLOCK_HEADROOM.items():
         share = headroom if is_drive else safety.PREDICTED_BLOCK_HEADROOM
@@ -188,8 +233,8 @@ def _allowed_frequency(
             if ceiling.quantity == quantity:
                 usage = np.maximum(usage, strokes[:, ceiling.row] * per_stroke / ceiling.room)
 
-    def allowed(amplitude: float) -> float:
-        if not (possible := amplitude * usage <= 1).any():
+    def allowed(amplitude: float, wish: float) -> float:
+        if not (possible := (amplitude * usage <= 1) & (frequencies <= wish)).any():
             raise LimitError(
                 f"an amplitude of {amplitude:.5g} is too fast for the actuators at any frequency of the band; "
                 "lower it with --cap"

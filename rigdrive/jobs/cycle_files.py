@@ -15,7 +15,7 @@ from rigdrive.formats import hdf5
 from rigdrive.formats.files import HDF5_EXTENSIONS, foreign_parser, format_of, read, stored_kind
 from rigdrive.formats.options import ReadOptions
 from rigdrive.formats.raw import RawChannel
-from rigdrive.formats.text import table_columns, text_lines
+from rigdrive.formats.text import TextTable, text_lines
 from rigdrive.formats.xlsx import sheet_lines
 from rigdrive.signals.history import Provenance, channel_index
 from rigdrive.spectra.sample import CycleSample, only_channel
@@ -82,7 +82,9 @@ def _from_matrix(path: PathLike, channel: str | None) -> CycleSample:
                 f"{path}: its classes change the damage by {error:+.1%}; count with more --classes, "
                 "or give the record itself"
             )
-        return replace(sample, residue=summary["residue"], provenance=hdf5.get_provenance(file))
+        return replace(
+            sample, residue=summary["residue"], seconds=summary["duration"], provenance=hdf5.get_provenance(file)
+        )
 
 
 def _role(name: str) -> str | None:
@@ -100,7 +102,7 @@ def _from_table(path: Path, channel: str | None, options: ReadOptions) -> CycleS
         for line in lines[:100]
     ):
         return None
-    columns = table_columns(lines, options if kind == "text" else replace(options, separator="tab"), str(path))[0]
+    columns = TextTable.of(lines, options if kind == "text" else replace(options, separator="tab"), str(path)).columns()
     if {"name", "unit"} <= {column.name for column in columns}:
         raise InputError("a matrix in CSV is for other programs; save it as .h5 to read it back")
     found: dict[str | None, RawChannel] = {_role(column.name): column for column in columns}

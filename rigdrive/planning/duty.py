@@ -64,16 +64,12 @@ def on_common_channels(events: Sequence[Event]) -> list[Event]:
             f"{first.source or 'the field record'}: the rig's response has no {quoted(left)}, "
             "so no mileage is given for that"
         )
+    return [on_channels(event, part.names, part.units) for event in events]
 
-    def matched(history: TimeHistory | None) -> TimeHistory | None:
-        return history and history.matched(part.names, part.units)
 
-    return [
-        replace(
-            e, field=e.field.matched(part.names, part.units), response=matched(e.response), target=matched(e.target)
-        )
-        for e in events
-    ]
+def on_channels(event: Event, names: Sequence[str], units: Sequence[str]) -> Event:
+    response, target = (history and history.matched(names, units) for history in (event.response, event.target))
+    return replace(event, field=event.field.matched(names, units), response=response, target=target)
 
 
 @dataclass(frozen=True)

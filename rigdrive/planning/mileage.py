@@ -15,7 +15,7 @@ from rigdrive.fatigue.search import DirectionRatios, search_directions
 from rigdrive.fatigue.sequences import Mix, by_channel, mix_channel_damage, records_of, rounds_of
 from rigdrive.fatigue.sn_curve import Curves
 from rigdrive.planning.duty import DutyCycle, Event, on_common_channels
-from rigdrive.planning.responses import cleaned_response, loop_notes, mean_notes
+from rigdrive.planning.responses import cleaned_responses
 from rigdrive.signals.history import Array, Provenance, TimeHistory, channel_index, joint_provenance
 from rigdrive.tables import CHANNEL, UNIT, Column, Table, number_text, percent, records
 
@@ -217,17 +217,6 @@ def _counted(histories: Sequence[TimeHistory], duty: DutyCycle, mix: Mix) -> lis
     return [*zip(histories, duty.repeats.tolist(), strict=True), *between]
 
 
-def _clean_responses(events: Sequence[Event], counts_means: bool) -> tuple[list[TimeHistory], list[str]]:
-    responses, notes = [], []
-    for event in events:
-        assert event.response is not None
-        response, found = cleaned_response(event.response, event.name, event.target or event.field)
-        notes += found + loop_notes(response, event.name, event.field, event.target)
-        notes += mean_notes(response, event.name, event.field, counts_means)
-        responses.append(response)
-    return responses, notes
-
-
 def equivalent_mileage(
     events: Sequence[Event],
     *,
@@ -279,7 +268,7 @@ def equivalent_mileage(
             importance[channel_index(names, name)] = weight
     rules = rules_for(names, events[0].field.units, slope, curves, mean, tensile_strength)
     fields, repeats, km = [event.field for event in events], duty.repeats, duty.km
-    responses, notes = _clean_responses(events, rules[0].counts_means)
+    responses, notes = cleaned_responses(events, rules[0].counts_means)
     field, rig = duty.mix(fields), duty.mix(responses)
     in_field, on_rig = mix_channel_damage(field, rules), mix_channel_damage(rig, rules)
     edited = np.full(len(names), np.nan)

@@ -1,11 +1,13 @@
 """Checking what a rig achieved before its damage counts: spikes, hum and repeated loops would all inflate it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rigdrive.errors import warn
 from rigdrive.fatigue.rainflow import count_cycles
+from rigdrive.planning.duty import Event
 from rigdrive.signals.disturbances import without_hum, without_spikes
 from rigdrive.signals.fft import fast_length, irfft, rfft
 from rigdrive.signals.history import Array, TimeHistory
@@ -19,6 +21,18 @@ _LEAST_REPEATED = 0.2
 _MORE_THAN_ONE_LOOP, _TWICE = 1.4, 1.9
 # Means differ from this share of the field record's range on.
 _OTHER_MEAN = 0.05
+
+
+def cleaned_responses(events: Sequence[Event], counts_means: bool) -> tuple[list[TimeHistory], list[str]]:
+    """Each event's response as it is to be counted, and what all of them were warned of."""
+    responses, notes = [], []
+    for event in events:
+        assert event.response is not None
+        response, found = cleaned_response(event.response, event.name, event.target or event.field)
+        notes += found + loop_notes(response, event.name, event.field, event.target)
+        notes += mean_notes(response, event.name, event.field, counts_means)
+        responses.append(response)
+    return responses, notes
 
 
 def cleaned_response(response: TimeHistory, name: str, wanted: TimeHistory | None) -> tuple[TimeHistory, list[str]]:

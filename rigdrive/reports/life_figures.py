@@ -1,19 +1,21 @@
-"""Figures of load spectra and of mileage."""
+"""Figures of load spectra, of mileage and of hot spots."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from rigdrive.fatigue.matrix import centres, rainflow_matrix
 from rigdrive.fatigue.rainflow import Cycles
+from rigdrive.planning.hot_spots import HOT_SHARE, HotSpots
 from rigdrive.planning.mileage import SLOPES, Mileage
 from rigdrive.reports.drawing import BLUE, GREEN, GREY, ORANGE, RED, label, legend, log_scale, panels
 from rigdrive.reports.signal_figures import draw_exceedance, draw_matrix
-from rigdrive.spectra.fitting import moments
+from rigdrive.spectra.confidence import LEVEL
 from rigdrive.spectra.goodness import density_classes
 from rigdrive.spectra.result import Spectrum
-from rigdrive.spectra.sample import CycleSample
+from rigdrive.spectra.sample import CycleSample, moments
 
 _MODEL_COLOURS = (ORANGE, GREEN, RED, "#7b4fa3")
+_MOST_NODES_DRAWN = 2000
 
 
 def program_figure(spectrum: Spectrum) -> Figure:
@@ -29,6 +31,9 @@ def program_figure(spectrum: Spectrum) -> Figure:
     )
     amplitudes, reached = spectrum.levels.amplitude[::-1], np.cumsum(spectrum.levels.cycles[::-1])
     axis.stairs(amplitudes, np.r_[0.7, reached], color=ORANGE, linewidth=1.4, label="Block program")
+    if spectrum.confidence and spectrum.confidence.extreme_amplitude:
+        ends = spectrum.confidence.extreme_amplitude
+        axis.plot([1, 1], ends, "_-", color=GREEN, markersize=8, label=f"Extreme, with {LEVEL:.0%} confidence")
     log_scale(axis, "x")
     axis.set(
         xlabel="Cycles that reach it [-]",
@@ -124,4 +129,31 @@ def mileage_figure(mileage: Mileage) -> Figure:
     axis.set_yticks(range(len(rows)), [row["name"] for row in rows])
     axis.set(xlabel="Equivalent distance of one loop [km]", ylim=(len(rows) - 0.4, -0.6))
     legend(figure, axis)
+    return figure
+
+
+def hot_spot_figure(spots: HotSpots) -> Figure:
+    """How fast the damage falls off from the worst node and, with a response, the test's severity at the worst."""
+    nodes = np.flatnonzero(np.isfinite(spots.damage) & (spots.damage > 0))
+    nodes = nodes[np.argsort(-spots.damage[nodes], kind="stable")]
+    shares, share_label = spots.damage[nodes] / spots.damage[nodes[0]], "Field damage over the worst node's [-]"
+    columns = 1 if spots.severity is None else 2
+    figure, axes = panels(columns, columns, 2.6)
+    ranks = np.unique(np.geomspace(1, len(nodes), 400).round().astype(int))
+    axes[0].plot(ranks, shares[ranks - 1], ".-", color=BLUE, markersize=2, label="Nodes")
+    axes[0].axhline(HOT_SHARE, color=GREY, linestyle="--", label="Least damage of a hot spot")
+    axes[0].set(xlabel="Rank [-]", ylabel=share_label)
+    log_scale(axes[0], "x")
+    log_scale(axes[0], "y")
+    axes[0].set_ylim(max(axes[0].get_ylim()[0], 1e-6), 2)
+    if spots.severity is not None:
+        drawn = slice(_MOST_NODES_DRAWN)
+        axes[1].plot(shares[drawn], 100 * spots.severity[nodes[drawn]], ".", color=BLUE, markersize=3)
+        axes[1].axvline(HOT_SHARE, color=GREY, linestyle="--")
+        axes[1].axhline(100, color=GREY)
+        axes[1].set(
+            title=f"The worst {len(shares[drawn]):,} nodes", xlabel=share_label, ylabel="Severity of a loop [%]"
+        )
+        log_scale(axes[1], "x")
+    legend(figure, axes[0])
     return figure

@@ -12,9 +12,11 @@ from rigdrive.identification.frf import FRF
 from rigdrive.iteration.levels import lost_means
 from rigdrive.iteration.loop import Iteration
 from rigdrive.iteration.status import is_faithful, play_from_json
+from rigdrive.planning.hot_spots import HotSpots
 from rigdrive.planning.mileage import Mileage
 from rigdrive.reports import life_figures, rig_figures, signal_figures
 from rigdrive.reports.drawing import PANELS_PER_FIGURE, pages
+from rigdrive.reports.life_sections import hot_spot_section, spectrum_section
 from rigdrive.reports.page import Picture, Section, write_page
 from rigdrive.rigs.limits import LOAD, peaks_table
 from rigdrive.signals.history import joint_provenance, sealed
@@ -22,7 +24,7 @@ from rigdrive.spectra.result import Spectrum
 from rigdrive.storage import PathLike
 from rigdrive.tables import Table, number_text
 
-Result = Edit | Comparison | FRF | Iteration | Spectrum | Mileage
+Result = Edit | Comparison | FRF | Iteration | Spectrum | Mileage | HotSpots
 Blocks = list[Table | Picture | str]
 _SMALL_PANELS = 12
 
@@ -200,44 +202,6 @@ def _iteration(iteration: Iteration) -> Section:
     )
 
 
-def _spectrum(spectrum: Spectrum) -> Section:
-    check, unit, (program, *tables) = spectrum.validation(), spectrum.extrapolated.unit, spectrum.tables()
-    keys = [
-        ("Cycles", f"{spectrum.levels.cycles.sum():,}"),
-        ("Extreme amplitude", f"{spectrum.levels.amplitude[-1]:.5g} {unit}"),
-        ("Damage against the spectrum", f"{check['damage_error']:+z.2%}"),
-    ]
-    blocks: Blocks = [
-        program,
-        Picture("Cumulative exceedance with the program's steps", partial(life_figures.program_figure, spectrum)),
-        *filter(None, [spectrum.reason]),
-        *tables,
-    ]
-    if spectrum.counted and spectrum.sample:
-        blocks.append(
-            Picture("Rainflow matrix of the counted cycles", partial(life_figures.cycles_figure, spectrum.counted))
-        )
-        blocks.append(
-            Picture("Densities and probability plots", partial(life_figures.fits_figure, spectrum, spectrum.sample))
-        )
-    faults = spectrum.fits[0].faults if spectrum.fits else []
-    verdict = spectrum.verdict() + f" The fit is poor: {', '.join(faults)}." * bool(faults)
-    passed = not faults and abs(check["damage_error"]) <= 0.01
-    if check["between_levels_cycles"]:
-        added = check["between_levels_damage"] / (check["program_damage"] or float("inf"))
-        keys.append(("Added by steps between levels", f"{added:+z.2%}"))
-    return Section(
-        "Load spectrum",
-        verdict,
-        passed,
-        keys,
-        blocks,
-        asdict(spectrum.options),
-        spectrum.extrapolated.provenance,
-        spectrum.to_dict(),
-    )
-
-
 def _mileage(mileage: Mileage) -> Section:
     data, goal = mileage.to_dict(), mileage.goal()
     governing = next(row for row in mileage.channels if row["name"] == data["governing"])
@@ -289,7 +253,8 @@ _BUILDERS: dict[type, Callable[[Any], Section]] = {
     Comparison: _comparison,
     FRF: _identification,
     Iteration: _iteration,
-    Spectrum: _spectrum,
+    Spectrum: spectrum_section,
+    HotSpots: hot_spot_section,
     Mileage: _mileage,
 }
 
@@ -301,7 +266,7 @@ def section_of(result: Result) -> Section:
 def write_report(
     results: Result | Sequence[Result], path: PathLike, *, title: str | None = None, force: bool = False
 ) -> None:
-    """Write one offline HTML page for edits, comparisons, FRFs, iterations, spectra and mileages."""
+    """Write one offline HTML page for edits, comparisons, FRFs, iterations, spectra, mileages and hot spots."""
     sections = [section_of(result) for result in (results if isinstance(results, Sequence) else [results])]
     write_page(
         title or (f"{sections[0].title} report" if len(sections) == 1 else "rigdrive report"),

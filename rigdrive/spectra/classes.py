@@ -1,13 +1,12 @@
 """From a fine spectrum to a few levels with whole cycle counts."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rigdrive.errors import InputError
+from rigdrive.fatigue.damage import DamageRule
 from rigdrive.fatigue.matrix import centres, class_of
 from rigdrive.signals.history import Array
 from rigdrive.spectra.sample import CycleSample
@@ -17,8 +16,8 @@ SCHEMES = ("even", "conover", "sturges", "64", "terrell-scott")
 LABELS = ("damage-equivalent", "upper-edge")
 _MOST_CLASSES = 4096
 
-Damage = Callable[[Any, Any], float]
-"""The damage of amplitudes and their counts."""
+Scheme = str | int | tuple[float, ...]
+"""The name of a rule, a number of even classes, or their upper edges as fractions of the extreme."""
 
 
 def class_count(scheme: str | int, cycles: float) -> int:
@@ -39,10 +38,11 @@ def class_count(scheme: str | int, cycles: float) -> int:
     return int(scheme)
 
 
-def class_edges(scheme: str | int, cycles: float, extreme: float) -> Array:
-    return extreme * (
-        np.array([0, *CONOVER]) if scheme == "conover" else np.linspace(0, 1, class_count(scheme, cycles) + 1)
-    )
+def class_edges(scheme: Scheme, cycles: float, extreme: float) -> Array:
+    scheme = CONOVER if scheme == "conover" else scheme
+    if isinstance(scheme, tuple):
+        return extreme * np.array([0, *scheme])
+    return extreme * np.linspace(0, 1, class_count(scheme, cycles) + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,57 +65,59 @@ def _whole(counts: Array) -> Array:
     return np.diff(np.maximum(np.floor(np.cumsum(counts[::-1]) + 0.5), 1), prepend=0)[::-1]
 
 
-def levels_of(spectrum: CycleSample, edges: Array, label: str, damage: Damage) -> Levels:
-    """`label` is "damage-equivalent", "upper-edge" or "centre"."""
+def levels_of(spectrum: CycleSample, edges: Array, label: str, rule: DamageRule) -> Levels:
+    """One level for each class. The `rule` takes the amplitudes as they are.
+
+    `label` is "upper-edge" or "centre"; "damage-equivalent", which moves each level to its class's damage; or
+    "fixed", which keeps it at the upper edge and gives it the cycles for that damage.
+    """
+    limit = rule.curve.knee_amplitude if rule.curve and rule.curve.miner == "original" else 0.0
+    if label == "damage-equivalent" and 0 < limit <= edges[-1]:
+        # No level can stand for cycles on both sides of a fatigue limit, so its class is split there.
+        edges = np.union1d(edges, [np.nextafter(limit, 0)])
     cell, size = class_of(spectrum.amplitude, edges), len(edges) - 1
     counts = np.bincount(cell, spectrum.count, size)
     filled = np.flatnonzero(counts)
     means = np.interp(
         np.arange(size), filled, np.bincount(cell, spectrum.count * spectrum.mean, size)[filled] / counts[filled]
     )
-    if label != "damage-equivalent":
+    if label in ("upper-edge", "centre"):
         return Levels.of(edges[1:] if label == "upper-edge" else centres(edges), means, _whole(counts))
-    order = np.argsort(cell, kind="stable")
-    members = np.split(order, np.searchsorted(cell[order], np.arange(1, size)))
+    if limit:
+        # Above the limit the slope alone gives the same levels, and below it nothing else can place them.
+        rule = replace(rule, curve=None)
+    harmless = int(np.count_nonzero(edges[1:] < limit))
+    on_its_side = (cell < harmless) | (spectrum.amplitude >= limit)
+    damage = np.bincount(cell, on_its_side * spectrum.count * rule.of_each(spectrum.amplitude), size)
     amplitudes, whole = edges[1:].copy(), _whole(counts)
-    owed, spare, ceiling = 0.0, 0.0, edges[-1]
-    for n in reversed(range(size)):
-        owed += damage(spectrum.amplitude[members[n]], spectrum.count[members[n]]) if counts[n] else 0
-        cycles = whole[n] + spare
-        if n < size - 1 and cycles > 0:
-            amplitudes[n] = ceiling = _equivalent(owed, cycles, ceiling, damage) or min(
-                (edges[n] + edges[n + 1]) / 2, ceiling
-            )
-        # The extreme, and a level held at an S-N curve's knee, take only the cycles that their damage pays for.
-        each = damage(amplitudes[n], 1)
-        affordable = math.floor(owed / each + (1e-6 if n else 0.5)) if each and cycles else cycles
-        whole[n] = min(cycles, max(affordable, n == size - 1))
-        owed, spare = owed - whole[n] * each, cycles - whole[n]
+    for side in (range(harmless), range(harmless, size)):
+        _share_out(damage, amplitudes, whole, side, rule, is_fixed=label == "fixed", lowest=limit * (side.start > 0))
     return Levels.of(amplitudes, means, whole)
 
 
-def _equivalent(owed: float, cycles: float, ceiling: float, damage: Damage) -> float | None:
-    """The lowest amplitude at which the cycles do the damage owed, or None if none is owed."""
-    if owed <= 1e-12 * damage(ceiling, 1):
+def _share_out(
+    damage: Array, amplitudes: Array, cycles: Array, levels: range, rule: DamageRule, *, is_fixed: bool, lowest: float
+) -> None:
+    """Change the `amplitudes` and whole `cycles` of these `levels` so that they do their classes' `damage`.
+
+    From the top down, what rounding leaves of one level's damage and cycles goes to the next.
+    """
+    owed, spare, ceiling = 0.0, 0.0, amplitudes[levels[-1]] if levels else 0.0
+    for n in reversed(levels):
+        owed += damage[n]
+        is_extreme, available = n == len(damage) - 1, np.inf if is_fixed else cycles[n] + spare
+        if not (is_extreme or is_fixed) and available > 0:
+            floor = amplitudes[n - 1] if n else 0.0
+            moved = _equivalent(owed, available, ceiling, rule) or min((floor + amplitudes[n]) / 2, ceiling)
+            amplitudes[n] = ceiling = max(moved, lowest)
+        each = float(rule.of_each(amplitudes[n]))
+        affordable = math.floor(owed / each + (0.5 if n == levels[0] else 1e-6)) if each else 0
+        cycles[n] = min(available, max(affordable, is_extreme))
+        owed, spare = owed - cycles[n] * each, available - cycles[n]
+
+
+def _equivalent(owed: float, cycles: float, ceiling: float, rule: DamageRule) -> float | None:
+    """The amplitude at which the cycles do the damage owed, or None if none is owed."""
+    if owed <= 1e-12 * rule.of_each(np.asarray(ceiling)):
         return None
-    low, high = 0.0, ceiling
-    for _ in range(52):
-        middle = (low + high) / 2
-        low, high = (middle, high) if damage(middle, cycles) < owed else (low, middle)
-    return high if owed > 0.999 * damage(high, 1) else None
-
-
-@dataclass(frozen=True, eq=False)
-class JointTable:
-    """Whole cycle counts by (mean class, amplitude class)."""
-
-    amplitude_edges: Array
-    mean_edges: Array
-    counts: Array
-
-    def variable_mean_levels(self) -> Levels:
-        """As published: upper edges, and each level at the count-weighted mean of its column."""
-        cycles = self.counts.sum(axis=0)
-        means = self.mean_edges[1:] @ self.counts / np.maximum(cycles, 1)
-        means[-1] = means[-1] if cycles[-1] else means[cycles.argmax()]
-        return Levels.of(self.amplitude_edges[1:], means, np.maximum(cycles, np.arange(len(cycles)) == len(cycles) - 1))
+    return min(rule.amplitude_for(owed / cycles), ceiling)

@@ -1,12 +1,13 @@
 """Distributions of amplitude. Each starts at its gate, so none has probability at negative amplitudes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from rigdrive.errors import InputError, quoted, require_positive
+from rigdrive.errors import InputError, quoted, require_positive, warn
+from rigdrive.fatigue.rainflow import pseudo_damage
 from rigdrive.signals.history import Array
 
 SEGMENTED_KEYS = ("scale1", "shape1", "scale2", "shape2", "inflection", "scale3", "shape3", "location3")
@@ -15,6 +16,9 @@ _PARAMETER_KEYS = {
     "weibull-normal": ("shape", "scale", "mean", "deviation"), "segmented": SEGMENTED_KEYS,
 }  # fmt: skip
 _FINE_CLASSES = 4000
+_LOG_WEIGHT = "log_weight3"
+# Rounding the published parameters leaves a smaller step than this.
+_CONTINUOUS = 0.05
 
 
 def _hazard(amplitude: Any, scale: float, shape: float, location: float = 0.0) -> Array:
@@ -52,6 +56,10 @@ class Distribution:
             low, high = grid[place - 1], grid[place]
         return float(self.gate + np.exp((low + high) / 2))
 
+    def usual_largest(self, cycles: float) -> float:
+        """The middle of what the largest of so many cycles stands for."""
+        return self.extreme(0.5 / max(cycles, 1))
+
     def spectrum(self, cycles: float, extreme: float, edges: Any = ()) -> tuple[Array, Array]:
         """Amplitudes and counts in fine classes that respect `edges`.
 
@@ -61,49 +69,50 @@ class Distribution:
         beyond = np.maximum(cycles * self.survival(grid), min(1.0, cycles))
         return np.append((grid[:-1] + grid[1:]) / 2, extreme), -np.diff(beyond, append=0)
 
-
-@dataclass(frozen=True, eq=False)
-class KernelDensity(Distribution):
-    """Gaussian kernels on `centres`, mirrored at the gate."""
-
-    centres: Array
-    weights: Array
-
-    def _log_survival(self, amplitude: Array) -> Array:
-        from scipy.special import ndtr
-
-        x, width = amplitude[..., None], self.parameters["bandwidth"]
-        shares = ndtr((self.centres - x) / width) + ndtr((2 * self.gate - self.centres - x) / width)
-        return np.log(np.maximum(shares @ self.weights, 1e-300))
+    def pseudo_damage(self, cycles: float, slope: float, extreme: float | None = None) -> float:
+        """Of so many cycles, up to the `extreme`; by default that is the usual largest among them."""
+        extreme = extreme or self.usual_largest(cycles)
+        # A tail that runs away must not overflow, but give a huge figure.
+        return pseudo_damage(*self.spectrum(cycles, min(extreme, 1e6 * self.extreme(0.01))), slope)
 
 
 @dataclass(frozen=True, eq=False)
 class Segmented(Distribution):
-    """Two Weibull densities added below the inflection stress, and one with three parameters from there on."""
+    """Two Weibull densities added below the inflection stress, and one with three parameters from there on.
+
+    The upper branch is multiplied by exp(`log_weight3`), which the published form lacks. The whole integrates to 1.
+    """
 
     @property
     def log_step(self) -> float:
-        """How far the upper branch is raised to meet the lower. The published form has 0."""
+        """The logarithm of the lower branch over the upper, at the inflection."""
         p = self.parameters
         below = np.logaddexp.reduce([_log_density(p["inflection"], p[f"scale{n}"], p[f"shape{n}"]) for n in (1, 2)])
-        return float(below - _log_density(p["inflection"], p["scale3"], p["shape3"], p["location3"]))
+        above = _log_density(p["inflection"], p["scale3"], p["shape3"], p["location3"]) + p.get(_LOG_WEIGHT, 0.0)
+        return float(below - above)
+
+    def continuous(self) -> "Segmented":
+        """With the weight at which the branches meet."""
+        weight = self.parameters.get(_LOG_WEIGHT, 0.0) + self.log_step
+        return replace(self, parameters=self.parameters | {_LOG_WEIGHT: weight})
 
     def _log_survival(self, amplitude: Array) -> Array:
         p, knee = self.parameters, self.parameters["inflection"]
-        upper = self.log_step - _hazard(np.maximum(amplitude, knee), p["scale3"], p["shape3"], p["location3"])
+        hazard = _hazard(np.maximum(amplitude, knee), p["scale3"], p["shape3"], p["location3"])
         lower = sum(
             np.exp(-_hazard(np.minimum(amplitude, knee), p[f"scale{n}"], p[f"shape{n}"]))
             - np.exp(-_hazard(knee, p[f"scale{n}"], p[f"shape{n}"]))
             for n in (1, 2)
         )
         with np.errstate(divide="ignore"):
-            return np.logaddexp(upper, np.log(np.maximum(lower, 0)))
+            return np.logaddexp(p.get(_LOG_WEIGHT, 0.0) - hazard, np.log(np.maximum(lower, 0)))
 
 
 def from_parameters(model: str, parameters: Mapping[str, float], gate: float = 0.0) -> Distribution:
     if model not in _PARAMETER_KEYS:
         raise InputError(f"parameters alone need --model with one of {quoted(_PARAMETER_KEYS)}")
-    if set(parameters) != set(_PARAMETER_KEYS[model]):
+    optional = {_LOG_WEIGHT} if model == "segmented" else set()
+    if set(parameters) - optional != set(_PARAMETER_KEYS[model]):
         raise InputError(
             f"the model '{model}' takes exactly the parameters {quoted(_PARAMETER_KEYS[model])}, "
             "as --parameter NAME=VALUE"
@@ -111,8 +120,16 @@ def from_parameters(model: str, parameters: Mapping[str, float], gate: float = 0
     for key, value in parameters.items():
         if not np.isfinite(value):
             raise InputError(f"the parameter '{key}' must be a number")
-        if not key.startswith(("location", "mean")):
+        if not key.startswith(("location", "mean", _LOG_WEIGHT)):
             require_positive(f"the parameter '{key}'", value)
-    if model == "segmented" and parameters["location3"] >= parameters["inflection"]:
+    if model != "segmented":
+        return Distribution(model, dict(parameters), gate)
+    if parameters["location3"] >= parameters["inflection"]:
         raise InputError("location3 must lie under the inflection")
-    return (Segmented if model == "segmented" else Distribution)(model, dict(parameters), gate)
+    given = Segmented(model, dict(parameters), gate)
+    if abs(given.log_step) > _CONTINUOUS:
+        warn(
+            f"the density steps by a factor of {np.exp(min(-given.log_step, 700)):.3g} at the inflection, and is used "
+            f"as given; --parameter {_LOG_WEIGHT}={given.continuous().parameters[_LOG_WEIGHT]:.4g} makes it continuous"
+        )
+    return given

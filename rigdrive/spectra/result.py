@@ -1,22 +1,26 @@
 """A finished load spectrum with its block program."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
-from rigdrive.fatigue.counting import life
+from rigdrive.fatigue.life import Service, life_text
 from rigdrive.fatigue.projection import ratio
 from rigdrive.fatigue.rainflow import pseudo_damage
-from rigdrive.spectra.classes import JointTable, Levels
+from rigdrive.spectra import result_tables
+from rigdrive.spectra.classes import Levels
+from rigdrive.spectra.confidence import LEVEL, Confidence
 from rigdrive.spectra.goodness import Fit
+from rigdrive.spectra.joint import JointTable
 from rigdrive.spectra.options import SpectrumOptions, rule_of
 from rigdrive.spectra.sample import CycleSample
 from rigdrive.spectra.sequence import Steps, block_sequence
-from rigdrive.tables import Column, Table, percent, records
+from rigdrive.tables import Table, records
 from rigdrive.version import __version__
 
 FORMAT, VERSION = "rigdrive spectrum", 1
-_MOST_STEPS_SHOWN = 12
+# Two figures that are closer than this ratio are not worth a remark.
+_NOTABLE = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,8 @@ class Spectrum:
 
     `extrapolated` is the spectrum of `factor` times the sample, and `levels` the program made from it. Cycles
     between the levels are counted for the `sequence`, which is by default that of `block_sequence`.
+    `confidence` has the intervals of damage and extreme, and `model_damage` is what the model held before it was
+    raised to the repeated measurement. The program stands for `km` and `seconds` in the field.
     """
 
     options: SpectrumOptions
@@ -42,6 +48,10 @@ class Spectrum:
     table: JointTable
     schemes: list[dict[str, Any]]
     sequence: list[dict[str, Any]] | None = None
+    seconds: float | None = None
+    model_damage: float | None = None
+    confidence: Confidence | None = None
+    compared_gates: list[dict[str, float]] = field(default_factory=list)
 
     @cached_property
     def _steps(self) -> Steps:
@@ -76,8 +86,42 @@ class Spectrum:
             "played_life_ratio": float(ratio(measured, program + between)) if measured else None,
         }
         if self.options.curve:
-            result |= {"program_life": life(program, self.km), "measurement_life": life(measured, self.km)}
+            result |= {"program_life": self._life(program), "measurement_life": self._life(measured)}
+            if self.confidence and self.confidence.damage:
+                least, most = self.confidence.damage
+                result |= {"shortest_life": self._life(most), "longest_life": self._life(least)}
         return result
+
+    def _life(self, damage: float | None) -> dict[str, float | None]:
+        if not self.options.curve:
+            return {}
+        return Service(self.km, self.seconds, self.options.km_per_year, self.options.hours_per_year).life(damage)
+
+    @property
+    def _was_raised(self) -> bool:
+        damage = self.options.damage(self.extrapolated.amplitude, self.extrapolated.count)
+        return self.model_damage is not None and self.model_damage < _NOTABLE * damage
+
+    def _doubts(self) -> list[str]:
+        """Sentences on where the spectrum leaves its model, or the confidence intervals."""
+        check, sentences = self.validation(), []
+        damage, measured = check["spectrum_damage"], check["measurement_damage"]
+        if self._was_raised and self.model_damage is not None and measured:
+            sentences.append(
+                f"The model alone holds {self.model_damage / measured:.0%} of the repeated measurement's damage, so "
+                "the spectrum was raised by measured cycles."
+            )
+        if self.confidence and self.confidence.damage and self.confidence.extreme_amplitude:
+            figures = {
+                "damage": (damage, self.confidence.damage),
+                "extreme": (self.levels.amplitude[-1], self.confidence.extreme_amplitude),
+            }
+            sentences += [
+                f"The spectrum's {name} lies {'under' if value < low else 'above'} its {LEVEL:.0%} interval."
+                for name, (value, (low, high)) in figures.items()
+                if not _NOTABLE * low <= value <= high / _NOTABLE
+            ]
+        return sentences
 
     def verdict(self) -> str:
         check, extreme = self.validation(), f"{self.levels.amplitude[-1]:.5g} {self.extrapolated.unit}".strip()
@@ -96,7 +140,9 @@ class Spectrum:
             by_amplitudes = self.levels.mean.any() and not rule_of(self.options).counts_means
             basis = ", by the amplitudes alone" if by_amplitudes else ""
             text += f" Its life is {check['played_life_ratio']:.1%} of the measurement's{basis}."
-        return text
+        if (life := self._life(check["played_damage"])) and check["played_damage"]:
+            text += f" By the S-N curve, the part lasts {life_text(life)}."
+        return " ".join([text, *self._doubts(), *([self.confidence.verdict()] if self.confidence else [])])
 
     def level_rows(self) -> list[dict[str, Any]]:
         levels = self.levels
@@ -126,9 +172,13 @@ class Spectrum:
             "extreme_amplitude": self.levels.amplitude[-1],
             "factor": self.factor,
             "km": self.km,
+            "seconds": self.seconds,
             "pseudo_damage": pseudo_damage(spectrum.amplitude, spectrum.count, self.options.slope),
             **self.validation(),
+            "model_damage": self.model_damage,
+            "confidence": self.confidence and self.confidence.to_dict(),
             "omitted": self.omitted,
+            "compared_gates": self.compared_gates,
             "fits": [fit.to_dict() for fit in self.fits],
             "reason": self.reason,
             "independence": self.independence,
@@ -139,119 +189,48 @@ class Spectrum:
         }
 
     def program_table(self) -> Table:
-        unit = self.extrapolated.unit
-        columns = [
-            Column("level", "Level"),
-            Column("amplitude", "Amplitude", unit, ".5g"),
-            Column("mean", "Mean", unit, ".5g"),
-            Column("cycles", "Cycles"),
-        ]
-        title = (
-            f"Block program for {self.extrapolated.name}: {self.options.label} levels, "
-            f"slope {self.options.slope:.4g}, residue {self.extrapolated.residue or 'as given'}"
-        )
-        return Table(title, [*columns, percent("damage_share", "Share of damage")], self.level_rows())
+        return result_tables.program(self.level_rows(), self.extrapolated, self.options)
 
     def tables(self) -> list[Table]:
-        tables, check, unit = [self.program_table()], self.validation(), self.extrapolated.unit
+        check, unit = self.validation(), self.extrapolated.unit
+        damages = {
+            "program": check["program_damage"],
+            "program with its steps": check["played_damage"] if check["between_levels_cycles"] else None,
+            "spectrum": check["spectrum_damage"],
+            "model alone": self.model_damage if self._was_raised else None,
+            "measurement": check["measurement_damage"],
+        }
         rows = [
-            {"name": name, "damage": check[f"{name}_damage"], **(check.get(f"{name}_life") or {})}
-            for name in ("program", "spectrum", "measurement")
+            {"name": name, "damage": value, **self._life(value)} for name, value in damages.items() if value is not None
         ]
-        if check["between_levels_cycles"]:
-            tables.append(self._steps_table())
-            played = life(check["played_damage"], self.km) if self.options.curve else {}
-            rows.insert(1, {"name": "program with its steps", "damage": check["played_damage"], **played})
-        columns = [
-            Column("name", "Of the"),
-            Column("damage", "Miner damage" if self.options.curve else "Pseudo-damage", style=".4e"),
+        gates = {row["gate"]: row for row in (*self.compared_gates, self.omitted) if row.get("gate")}
+        tables = [
+            self.program_table(),
+            result_tables.steps(self._step_rows(), unit) if check["between_levels_cycles"] else None,
+            result_tables.damage(rows, self.options),
+            result_tables.intervals(self._interval_rows(check)),
+            result_tables.omission([gates[share] for share in sorted(gates)], self.options.gate, unit),
+            result_tables.fits(self.fits, unit),
+            result_tables.independence(self.independence) if self.independence else None,
+            result_tables.schemes(self.schemes),
+            result_tables.joint(self.table, unit) if len(self.table.counts) > 1 else None,
         ]
-        lives = {"life_repeats": "Life in programs", "damage_per_km": "Damage per km", "life_km": "Life in km"}
-        tables.append(
-            Table(
-                "Damage at the program's length",
-                columns + [Column(key, title) for key, title in lives.items() if key in rows[0]],
-                rows,
-            )
-        )
-        if self.options.gate and self.sample:
-            columns = [
-                Column("amplitude", "Under an amplitude of", unit),
-                percent("cycle_share", "Cycles dropped"),
-                percent("damage_share", "Damage dropped", ".3f"),
-            ]
-            tables.append(Table("Small-load omission", columns, [self.omitted]))
-        if self.fits:
-            rows = [
-                fit.to_dict()
-                | {"parameters": ", ".join(f"{k} {v:.4g}" for k, v in fit.distribution.parameters.items())}
-                for fit in self.fits
-            ]
-            columns = [
-                Column("model", "Model"),
-                Column("rmse", "RMSE", f"1/({unit})" if unit else "", ".3g"),
-                Column("r2", "R²", style=".4f"),
-                Column("ks", "KS", style=".4f"),
-            ]
-            tables.append(
-                Table(
-                    "Fits",
-                    [
-                        *columns,
-                        percent("damage_error", "Damage error", "+z.2f"),
-                        Column("verdict", "Verdict"),
-                        Column("parameters", "Parameters"),
-                    ],
-                    rows,
-                )
-            )
-        if self.independence:
-            titles = {
-                "chi_square": "Chi-square",
-                "degrees_of_freedom": "Degrees of freedom",
-                "bound": "5 % bound",
-                "independent": "Independent",
-            }
-            tables.append(
-                Table(
-                    "Independence of amplitude and mean",
-                    [Column(*item) for item in titles.items()],
-                    [self.independence],
-                )
-            )
-        errors = [
-            percent(key, title, "+z.2f")
-            for key, title in (
-                ("upper_edge", "Upper edge"),
-                ("centre", "Centre"),
-                ("damage_equivalent", "Damage-equivalent"),
-            )
-        ]
-        tables.append(
-            Table(
-                "Damage error by class scheme and label",
-                [Column("scheme", "Scheme"), Column("classes", "Classes"), *errors],
-                self.schemes,
-            )
-        )
-        return [*tables, self._joint_table()] if len(self.table.counts) > 1 else tables
+        return [table for table in tables if table and table.rows]
 
-    def _steps_table(self) -> Table:
-        unit, rows = self.extrapolated.unit, self._step_rows()
-        title = "Cycles between levels; a negative count is used up by them"
-        if len(rows) > _MOST_STEPS_SHOWN:
-            title += f" (the largest {_MOST_STEPS_SHOWN} of {len(rows)})"
-        columns = [Column("amplitude", "Amplitude", unit, ".5g"), Column("mean", "Mean", unit, ".5g")]
-        return Table(title, [*columns, Column("cycles", "Cycles")], rows[:_MOST_STEPS_SHOWN])
-
-    def _joint_table(self) -> Table:
-        unit, table = self.extrapolated.unit, self.table
-        columns = [
-            Column("mean", "Mean up to", unit),
-            *(Column(str(n), f"{edge:.4g}") for n, edge in enumerate(table.amplitude_edges[1:])),
+    def _interval_rows(self, check: dict[str, Any]) -> list[dict[str, Any]]:
+        if not (self.confidence and self.confidence.damage and self.confidence.extreme_amplitude):
+            return []
+        unit, damage = self.extrapolated.unit, check["spectrum_damage"]
+        figures = {
+            "Miner damage" if self.options.curve else "Pseudo-damage": (damage, *self.confidence.damage),
+            f"Extreme amplitude{unit and f' [{unit}]'}": (
+                self.levels.amplitude[-1],
+                *self.confidence.extreme_amplitude,
+            ),
+        }
+        for key, life in self._life(damage).items():
+            if key.startswith("life_"):
+                figures[f"Life in {key[5:]}"] = (life, check["shortest_life"][key], check["longest_life"][key])
+        return [
+            {"name": name, "value": value, "low": low, "high": high} for name, (value, low, high) in figures.items()
         ]
-        rows = [
-            {"mean": edge, **{str(n): count for n, count in enumerate(row)}}
-            for edge, row in zip(table.mean_edges[1:], table.counts, strict=True)
-        ]
-        return Table(f"Cycles by mean and by amplitude up to the column's value{unit and f' [{unit}]'}", columns, rows)

@@ -1,19 +1,21 @@
 """The order in which a block program is played, and its time history."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from rigdrive.errors import InputError, require_between, require_choice
+from rigdrive.errors import InputError, require_between, require_choice, warn
+from rigdrive.fatigue.damage import DamageRule
 from rigdrive.fatigue.rainflow import count_cycles
 from rigdrive.signals.history import Array
 from rigdrive.spectra.classes import Levels
-from rigdrive.tables import Column, Table
+from rigdrive.tables import Column, Table, percent
 
 ORDERS = ("low-high-low", "ascending", "descending", "random")
 _MOST_SAMPLES = 1 << 28
+_EVEN_SHARE = 0.05
 
 
 def block_sequence(
@@ -54,6 +56,11 @@ def block_sequence(
     return rows
 
 
+def require_cycles(rows: Sequence[dict[str, Any]]) -> None:
+    if not rows:
+        raise InputError("that block holds no cycles; choose another --block")
+
+
 def sequence_table(rows: list[dict[str, Any]], unit: str) -> Table:
     columns = [
         Column("block", "Block"),
@@ -80,7 +87,7 @@ class Steps:
         """Two cycles stand for each row, as any further ones close on themselves."""
         ends = np.array([(row["mean"] - row["amplitude"], row["mean"] + row["amplitude"]) for row in rows])
         tabled = np.repeat(ends, [min(row["cycles"], 2) for row in rows], axis=0)
-        cycles = count_cycles(np.r_[_starting_level(rows), tabled.ravel()], residue="repeat")
+        cycles = count_cycles(np.r_[starting_level(rows), tabled.ravel()], residue="repeat")
         counted = np.sort(np.column_stack([cycles.from_level, cycles.to_level]))
         kinds, kind_of = np.unique(np.vstack([counted, tabled]), axis=0, return_inverse=True)
         count = np.bincount(kind_of.ravel(), np.r_[cycles.count, -np.ones(len(tabled))])
@@ -89,7 +96,57 @@ class Steps:
         return cls((high - low)[order] / 2, (high + low)[order] / 2, count[count != 0][order].astype(np.int64))
 
 
-def _starting_level(rows: Sequence[dict[str, Any]]) -> float:
+@dataclass(frozen=True)
+class Block:
+    """One of a program's `blocks`. Played that many times, it does `looped_damage_ratio` of the program's damage."""
+
+    block: int
+    blocks: int
+    cycles: int
+    largest_amplitude: float
+    has_extreme: bool
+    looped_damage_ratio: float | None
+
+    @classmethod
+    def of(cls, sequence: Sequence[dict[str, Any]], block: int, blocks: int, rule: DamageRule) -> "Block":
+        require_between("--block", block, 1, blocks)
+        rows = [row for row in sequence if row["block"] == block]
+        require_cycles(rows)
+        largest, whole = max(row["amplitude"] for row in rows), _played_damage(sequence, rule)
+        has_extreme = largest == max(row["amplitude"] for row in sequence)
+        share = blocks * _played_damage(rows, rule) / whole if whole else None
+        return cls(block, blocks, sum(row["cycles"] for row in rows), largest, has_extreme, share)
+
+    def warn_if_uneven(self) -> None:
+        ratio, faults = self.looped_damage_ratio, []
+        if ratio is not None and abs(ratio - 1) > _EVEN_SHARE:
+            faults.append(f"{self.blocks} loops of it do {ratio:.3g} times the program's damage")
+        if not self.has_extreme:
+            faults.append(f"it lacks the extreme, and reaches only {self.largest_amplitude:.5g}")
+        if faults:
+            warn(
+                f"block {self.block} cannot stand for the program, whose rare levels fall into only some blocks: "
+                f"{', and '.join(faults)}; play each block once, or loop the whole of a shorter program"
+            )
+
+    def table(self, unit: str) -> Table:
+        columns = [
+            Column("block", "Block"),
+            Column("cycles", "Cycles"),
+            Column("largest_amplitude", "Largest amplitude", unit, ".5g"),
+            percent("looped_damage_ratio", f"Program's damage in {self.blocks} loops"),
+        ]
+        return Table("The chosen block", columns, [vars(self)])
+
+
+def _played_damage(rows: Sequence[dict[str, Any]], rule: DamageRule) -> float:
+    """Of the rows in a loop, with the cycles between their levels."""
+    steps, rule = Steps.of(rows), replace(rule, mean="none")
+    amplitude = np.r_[[row["amplitude"] for row in rows], steps.amplitude]
+    return rule.damage(amplitude, 0.0, np.r_[[row["cycles"] for row in rows], steps.count])
+
+
+def starting_level(rows: Sequence[dict[str, Any]]) -> float:
     return float(min(rows, key=lambda row: row["amplitude"])["mean"])
 
 
@@ -110,7 +167,7 @@ def sine_blocks(rows: Sequence[dict[str, Any]], sample_rate: float, frequency_fo
             f"the history would last {samples / sample_rate / 3600:.0f} h; "
             "write one of many --repeats with --block, or drop small cycles with --gate"
         )
-    rest = _starting_level(rows)
+    rest = starting_level(rows)
     pieces = [np.array([rest])]
     for row in rows:
         valley, peak = row["mean"] - row["amplitude"], row["mean"] + row["amplitude"]

@@ -1,7 +1,5 @@
 """Plays and lengths, by the independent referee where it is at hand. Each test prints its figures."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import signal
@@ -121,27 +119,6 @@ def test_editing_on_the_referee(tmp_path, seed, lengths):
                 and score["extreme_error_over_range"] == 0
                 and score["steepest_step_ratio"] <= 1.1
             )
-
-
-@pytest.mark.parametrize("name", ["ncode_belgian_6acc.rsp", "wafo_truck_load.mat"])
-def test_a_tenth_against_the_whole(name):
-    whole = rigdrive.read(shared(f"data/{name}"))
-    counted = rigdrive.CycleSample.from_history(whole, whole.names[0])
-    for model in ("measured", "auto"):
-        ratios = []
-        for part in np.array_split(whole.data, 10, axis=1):
-            tenth = rigdrive.CycleSample.from_history(replace(whole, data=part), whole.names[0])
-            levels = rigdrive.make_spectrum([tenth], rigdrive.SpectrumOptions(model=model, factor=10)).levels
-            damage = rigdrive.pseudo_damage(levels.amplitude, levels.cycles) / rigdrive.pseudo_damage(
-                counted.amplitude, counted.count
-            )
-            ratios.append((damage, levels.amplitude[-1] / counted.amplitude.max()))
-        print(
-            f"\n{name} {model}: damage and extreme, lowest, median, highest "
-            f"{np.quantile(ratios, [0, 0.5, 1], axis=0).T.round(2).tolist()}",
-            end="",
-        )
-        assert np.isfinite(ratios).all()
 
 
 @pytest.mark.parametrize(

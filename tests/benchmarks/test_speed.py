@@ -61,6 +61,22 @@ def test_rainflow_beside_pylife(cutoff):
     assert peer / ours > 2.5
 
 
+@pytest.mark.parametrize("components", [[""], [".xx", ".yy", ".zz", ".xy", ".yz", ".zx"]], ids=["one", "six"])
+def test_hot_spots(tmp_path, components):
+    field, generator = wheel_loads(137), np.random.default_rng(0)
+    rigdrive.write(field, tmp_path / "field.rsp")
+    sizes = np.repeat(5 / field.data.std(axis=1) / len(components), len(components))
+    per_load = generator.standard_normal((100_000, len(sizes))) * sizes
+    names = [f"{n}{c} [MPa/{unit}]" for n, unit in zip(field.names, field.units, strict=True) for c in components]
+    table, styles = np.column_stack([np.arange(len(per_load)), per_load]), ["%d", *["%.6e"] * len(names)]
+    np.savetxt(tmp_path / "nodes.csv", table, styles, ",", header=",".join(["node", *names]), comments="")
+    material = ("--mean", "goodman", "--tensile-strength", 600, "--sn-from-strength", "--miner", "haibach")
+    given = (tmp_path / "nodes.csv", "--field", tmp_path / "field.rsp", "--km", 1.9, "--csv", tmp_path / "all.csv")
+    seconds, megabytes = measured("hotspots", *given, *material)
+    print(f"\n100,000 nodes with {len(components)} stress(es): {seconds:.1f} s, {megabytes:.0f} MB")
+    assert megabytes < 1000 and (seconds < 30 or len(components) > 1)
+
+
 def test_editing_five_channels():
     short, long = wheel_loads(137), wheel_loads(1370)
     seconds, tenfold = best_of(lambda: rigdrive.accelerate(short), 2), best_of(lambda: rigdrive.accelerate(long), 1)

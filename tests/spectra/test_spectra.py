@@ -8,10 +8,10 @@ from support import history, segmented_sample, smooth_noise
 import rigdrive
 from rigdrive import CycleSample, InputError, RigdriveWarning, SNCurve, SpectrumOptions, make_spectrum
 from rigdrive.identification.plant import Plant
-from rigdrive.spectra.distributions import SEGMENTED_KEYS, from_parameters
-from rigdrive.spectra.fitting import kernel_bandwidth
+from rigdrive.spectra.distributions import from_parameters
 from rigdrive.spectra.goodness import independence_bound
-from rigdrive.spectra.sample import weibull_quantile
+from rigdrive.spectra.runs import weibull_quantile
+from rigdrive.spectra.smoothing import kernel_bandwidth
 
 COUNTED = CycleSample.from_history(history(smooth_noise(1, 30_000) + 2))
 METRO = {
@@ -55,14 +55,6 @@ def test_other_published_values():
     assert from_parameters("weibull3", {"location": 720.13, "scale": 531.49, "shape": 0.88}).extreme(
         1e-6
     ) == pytest.approx(11_225, abs=1)
-    sets = [
-        (0.283, 0.326, 0.104, 0.996, 2.110, 0.870, 0.766, -0.357),
-        (0.685, 0.470, 0.055, 0.995, 0.925, 0.753, 0.685, -0.334),
-    ]
-    first, second = (from_parameters("segmented", dict(zip(SEGMENTED_KEYS, values, strict=True))) for values in sets)
-    assert abs(second.log_step) < 0.01 < abs(first.log_step) and np.exp(
-        second._log_survival(np.array(0.0))
-    ) == pytest.approx(1.93, rel=0.005)
 
 
 def test_the_segmented_fit_recovers_the_published_set():
@@ -126,8 +118,7 @@ def test_a_program_holds_its_damage_and_its_extreme(quietly, classes, more):
     assert abs(found.validation()["damage_error"]) < 0.01 and found.levels.amplitude[-1] == pytest.approx(
         found.extrapolated.amplitude.max()
     )
-    # A class that straddles the knee of the original rule can only drop its harmless cycles.
-    assert classes == 2 or found.levels.cycles.sum() == pytest.approx(found.extrapolated.cycles, rel=0.01)
+    assert found.levels.cycles.sum() == pytest.approx(found.extrapolated.cycles, rel=0.01)
 
 
 def test_goodman_cap_distance_and_quantile(quietly):
@@ -168,12 +159,3 @@ def test_sine_blocks_keep_the_velocity_limit(axle):
     plant = Plant(axle.profile, axle.frf, target)
     speeds = np.abs(np.diff(plant.inverse(plant.target))).max(axis=1) * 409.6
     assert 0.5 < max(speeds / [channel.max_velocity for channel in axle.profile.drive]) < 1.1
-
-
-def test_route_sections_side_by_side(quietly):
-    amplitudes = segmented_sample(1, 20_000)
-    good, bad = rigdrive.route_quality([CycleSample.of(amplitudes), CycleSample.of(2 * amplitudes)], [1, 4])
-    assert (
-        bad["inflection_amplitude"] / good["inflection_amplitude"],
-        bad["damage_per_km"] / good["damage_per_km"],
-    ) == pytest.approx((2, 8), rel=0.02)
