@@ -12,7 +12,7 @@ import pytest
 from support import FIXTURES, ROOT
 
 import rigdrive
-from rigdrive.jobs.demo import demo_lap
+from rigdrive.jobs.demo import demo_lap, wheel_loads
 
 LAYERS = [
     "signals", "formats", "fatigue", "editing", "spectra", "planning", "rigs", "identification", "drives",
@@ -97,6 +97,8 @@ def test_the_tutorial_runs(cli, tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", ["spectra.md", "hot-spots.md"])
 def test_the_examples_on_the_demos_lap_run(cli, tmp_path, page):
     rigdrive.write(demo_lap(24), "field.rsp")
+    for number in (1, 2, 3):
+        rigdrive.write(wheel_loads(24, seed=number), f"run{number}.rsp")
     (tmp_path / "nodes.csv").write_text(blocks("hot-spots.md", "csv")[0])
     (tmp_path / "results").mkdir()
     event = 'name = "lap"\nfield = "../field.rsp"\nresponse = "../field.rsp"\nkm = 1.9'

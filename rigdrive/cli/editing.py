@@ -53,7 +53,7 @@ def accelerate(
     hotspots: Annotated[
         Path | None, option("A table of stresses per unit load, whose worst nodes become directions.", metavar="FILE")
     ] = None,
-    top: Annotated[int, option("The most nodes that --hotspots takes.", metavar="COUNT")] = 10,
+    top: Annotated[int | None, option("The most nodes that --hotspots takes. Default 10.", metavar="COUNT")] = None,
     groups: Groups = None,
     passenger: Annotated[list[str] | None, option("Channels that are cut but not judged.", metavar="LIST")] = None,
     protect: Annotated[list[str] | None, option("Seconds that must stay. Repeatable.", metavar="START:END")] = None,
@@ -100,6 +100,8 @@ def accelerate(
         raise InputError(
             "a cut list goes neither with --peak-valley nor with options that choose the cuts; leave one out"
         )
+    if top is not None and not hotspots:
+        raise InputError("--top counts the nodes of --hotspots; add that, or leave it out")
     history = read(file, reading)
     options = EditOptions(
         method=method,
@@ -120,7 +122,9 @@ def accelerate(
         bands=load_profile(rig).response_bands if rig else {},
     )
     if hotspots:
-        worst = hot_spot_directions(read_stresses(hotspots, reading), history, top, slope=options.slopes[0])
+        worst = hot_spot_directions(
+            read_stresses(hotspots, reading), history, 10 if top is None else top, slope=options.slopes[0]
+        )
         options = replace(options, directions=[*options.directions, *worst])
     stored = (
         functools.partial(stored_values, floating_point=floating_point)

@@ -77,8 +77,10 @@ class Material:
             raise InputError("--sn-from-strength needs --tensile-strength")
         elif sn_from_strength and tensile_strength is not None:
             self.curve = SNCurve.from_strength(tensile_strength, miner=miner, **factors)
-        if (self.curve is None and miner != "elementary") or (not sn_from_strength and set(factors.values()) != {1.0}):
-            raise InputError("--miner needs an S-N curve, and the four factors need --sn-from-strength; add it")
+        if self.curve is None and miner != "elementary":
+            raise InputError("--miner needs an S-N curve; add --sn-knee, --sn-points or --sn-from-strength")
+        if not sn_from_strength and set(factors.values()) != {1.0}:
+            raise InputError("the notch, surface and size factors need --sn-from-strength; add it, or leave them out")
         self.slope, self.tensile_strength = self.curve.slope if self.curve else slope, tensile_strength
         self.factor, self.factors = plain_and_named(stress_per_load, "--stress-per-load")
         for factor in (self.factor, *self.factors.values()):

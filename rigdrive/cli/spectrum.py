@@ -1,5 +1,6 @@
 """spectrum and extrapolate."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -29,7 +30,7 @@ from rigdrive.cli.options import (
     span,
 )
 from rigdrive.cli.output import check_report, save_report, show, show_result
-from rigdrive.errors import InputError, require_positive
+from rigdrive.errors import InputError, require_positive, warn
 from rigdrive.formats.options import ReadOptions
 from rigdrive.storage import require_writable, write_bytes, write_json, write_text
 from rigdrive.tables import Table
@@ -58,7 +59,7 @@ def spectrum(
     parameter: Annotated[
         list[str] | None, option("A model's parameter, in place of files. Repeatable.", metavar="NAME=VALUE")
     ] = None,
-    unit: Annotated[str, option("The unit of the parameters.", "--unit")] = "",
+    unit: Annotated[str, option("The unit of parameters, or of files that state none.", "--unit")] = "",
     bandwidth: Annotated[float | None, option("Of the kernels, in the channel's unit. Default: from the data.")] = None,
     table_amplitudes: Annotated[
         str | None,
@@ -167,15 +168,28 @@ def spectrum(
     )
     material.warn_of_unused()
     runs = [read_cycles(file, channel, residue=residue, options=reading) for file in files]
+    runs = [replace(run, unit=run.unit or unit) for run in runs]
+    if unit and (other := next((run for run in runs if run.unit != unit), None)):
+        warn(f"--unit has no effect, as {other.source} is in '{other.unit}'; convert with --channels \"NAME [{unit}]\"")
     if km and len(km) == len(runs):
         runs = [replace(run, km=length) for run, length in zip(runs, km, strict=True)]
     if sections:
         if programs or sequence or report:
             raise InputError("--sections writes only its table; use -o with .csv or .json")
+        lengths = {"--factor": factor, "--cycles": cycles, "--goal-km": goal_km, "--probability": probability}
+        others = {"--model": model not in ("measured", "segmented"), "--quantile": quantile, "--cap": cap, "--rig": rig}
+        listed = {"--compare-gates": compare_gates, "--fractions": fractions, "--block": block, "--hours": hours}
+        _warn_of_unused(lengths | others | listed, "with --sections")
         rows = route_quality(runs, km or [], options)
         data: dict[str, Any] = {"slope": options.slope, "residue": residue, "sections": rows}
         _finish(outputs, data, [route_table(rows, options, residue)], [route_verdict(rows)], force, as_json)
         return
+    if not programs:
+        _warn_of_unused(
+            {"--frequency": frequency, "--rig-channel": rig_channel and not rig}, "without a program to write"
+        )
+    if not rig:
+        _warn_of_unused({"--frf": frf}, "without --rig")
     result = make_spectrum(runs, options, name=channel or "load", unit=unit)
     played = steps = block_sequence(result.levels, order, repeats, seed)
     result, own_unit = replace(result, sequence=steps), result.extrapolated.unit
@@ -193,6 +207,11 @@ def spectrum(
     _finish(outputs, data, tables, lines, force, as_json)
 
 
+def _warn_of_unused(flags: Mapping[str, object], where: str) -> None:
+    if given := [flag for flag, value in flags.items() if value]:
+        warn(f"{', '.join(given)} {'has' if len(given) == 1 else 'have'} no effect {where}")
+
+
 def _write_programs(
     paths: list[Path],
     result: "Spectrum",
@@ -207,12 +226,12 @@ def _write_programs(
     from rigdrive.formats.files import write
     from rigdrive.identification.frf_files import read_frf
     from rigdrive.iteration.block_profile import block_profile
-    from rigdrive.iteration.block_target import block_history, require_within_load_limit
+    from rigdrive.iteration.block_target import block_history, require_playable
     from rigdrive.rigs.profile import load_profile
 
     profile, model = load_profile(rig) if rig else None, read_frf(frf) if frf else None
     if profile and not paths:
-        require_within_load_limit(result, rows, profile, channel, model)
+        require_playable(result, rows, profile, channel, model)
     made: list[bytes | TimeHistory] = [
         block_profile(result, rows, profile, channel, model, frequency)
         if path.suffix.lower() == _PROFILE_OUTPUT

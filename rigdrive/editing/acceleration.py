@@ -202,7 +202,9 @@ def _judged(history: TimeHistory, options: EditOptions) -> TimeHistory:
     if both := [
         name for group in (*options.groups, *options.directions) for name in group if name in options.passengers
     ]:
-        raise InputError(f"{quoted(both)} cannot be a passenger and part of a group or a direction; choose one")
+        raise InputError(
+            f"{quoted(dict.fromkeys(both))} cannot be a passenger and part of a group or a direction; choose one"
+        )
     names = [name for name in history.names if name not in options.passengers]
     if not names or history.samples < _SHORTEST_RECORD:
         raise InputError(f"editing needs {_SHORTEST_RECORD} samples or more, and a channel that is no passenger")

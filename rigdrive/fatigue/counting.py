@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import InputError, require_between
-from rigdrive.fatigue.damage import DamageRule, Strengths, mean_text, rules_for
+from rigdrive.fatigue.damage import DamageRule, Strengths, mean_text, rules_for, warn_of_overload
 from rigdrive.fatigue.life import Service, life_columns
 from rigdrive.fatigue.matrix import RainflowMatrix, rainflow_matrix
 from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, Counter, Cycles, require_slope
@@ -96,6 +96,8 @@ def count_records(
             last = start + block.shape[1] == stream.samples
             work = [(*channel, last) for channel in zip(tallies, counters, block, strict=True)]
             parallel_map(lambda item: item[0].add(item[1].feed(item[2], item[3])), work)
+    for tally in tallies:
+        warn_of_overload(tally.rule, tally.sums["max_range"] / 2)
     rows = [
         {"name": name, "unit": unit, **tally.sums, **service.life(tally.sums.get("damage"))}
         for name, unit, tally in zip(first.names, first.units, tallies, strict=True)

@@ -83,6 +83,17 @@ class DamageRule:
         return self.damage(cycles.amplitude, cycles.mean if self.counts_means else 0.0, cycles.count)
 
 
+def warn_of_overload(rule: DamageRule, amplitude: float, peak: float = 0.0) -> None:
+    """Say so if the largest `amplitude` breaks the part in one cycle, or the highest load passes the strength."""
+    if rule.strength and peak >= rule.strength:
+        fault = f"reaches {peak / rule.strength:.3g} times the tensile strength"
+    elif rule.curve and rule.curve.damage(amplitude, 1) >= 1:
+        fault = "lies beyond the S-N curve's life of one cycle"
+    else:
+        return
+    warn(f"the load on '{rule.name}' {fault}, so no fatigue life holds; check the units and --stress-per-load")
+
+
 def rules_for(
     names: Sequence[str],
     units: Sequence[str],

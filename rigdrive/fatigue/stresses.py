@@ -1,7 +1,7 @@
 """Stresses at the nodes of a part, as a linear sum of its loads, and their damage."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,10 @@ from rigdrive.signals.units import conversion_factor, is_blank
 
 COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "zx")
 _AS_MATRIX = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
+# Five coordinates of a deviator, in which its length is the von Mises stress.
+_VON_MISES_AXES = np.vstack(
+    [[1, -0.5, -0.5, 0, 0, 0], np.sqrt(3) * np.vstack([[0, 0.5, -0.5, 0, 0, 0], np.eye(6)[3:]])]
+)
 _BATCH, _USUAL_RESIDUE = 256, 128
 # Neighbouring nodes see nearly the same stress, and add nothing as directions.
 _ALIKE = 0.999
@@ -139,6 +143,20 @@ class Nodes:
                 parallel_map(lambda part: _add_damage(self.per_load[part], mix, rule, result, part), some)
                 advance(len(some))
         return result
+
+    def main_swings(self, loads: Array) -> "Nodes":
+        """Each tensor's deviator along the direction in which it varies most, as one stress.
+
+        Under proportional loads, that is the signed von Mises stress. Unlike that, it reverses with a shear even
+        if a steady normal stress lies beneath.
+        """
+        covariance = np.atleast_2d(np.cov(loads))
+        deviator = _VON_MISES_AXES @ self.per_load
+        direction = np.linalg.eigh(deviator @ covariance @ deviator.transpose(0, 2, 1))[1][:, :, -1:]
+        swing = direction.transpose(0, 2, 1) @ deviator
+        # Tension is positive, for the mean rule.
+        with_tension = np.einsum("nc,cd,nd->n", swing[:, 0], covariance, self.per_load[:, :3].sum(axis=1))
+        return replace(self, per_load=swing * np.where(with_tension < 0, -1, 1)[:, None, None])
 
     def stress(self, node: int, loads: Array) -> Array:
         """One node's stress over time."""

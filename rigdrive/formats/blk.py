@@ -67,8 +67,8 @@ def _dimension_of(name: str, unit: str) -> tuple[str, str, float]:
             return dimension, units[own], conversion_factor(unit, own)
     if is_blank(unit) or not (unit.isascii() and unit.isprintable()) or len(unit.split()) > 1:
         raise InputError(
-            f"a controller needs the unit of '{name}' as one ASCII word, not '{unit}'; give it with "
-            '--channels "NAME [kN]", in a table\'s heading, or for parameters with --unit'
+            f"a controller needs the unit of '{name}' as one ASCII word, not '{unit}'; give a missing one with "
+            '--unit, or correct it with --channels "NAME [kN]"'
         )
     warn(f"'{unit}' is no force, length, torque or angle, so the profile names no dimension; add it by hand")
     return "", unit.strip(), 1.0

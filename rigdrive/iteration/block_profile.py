@@ -1,12 +1,12 @@
 """A block program as the profile that a controller plays by itself."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
-from rigdrive.errors import warnings_to
 from rigdrive.formats.blk import Row, profile_text
 from rigdrive.identification.frf import FRF
-from rigdrive.iteration.block_target import Frequencies, Pace, block_history, require_within_load_limit
+from rigdrive.iteration.block_target import Frequencies, Pace, require_playable
 from rigdrive.rigs.profile import Profile
 from rigdrive.spectra.result import Spectrum
 from rigdrive.spectra.sequence import require_cycles, starting_level
@@ -58,13 +58,9 @@ def block_profile(
     frequency: Frequencies,
 ) -> bytes:
     require_cycles(sequence)
-    pace = Pace.of(spectrum, profile, channel, frf, frequency)
+    pace = Pace.of(spectrum, profile, channel, frf, frequency, math.inf)
     if profile:
-        require_within_load_limit(spectrum, sequence, profile, pace.name, frf, is_iterated=False)
-        # A few cycles of each level pass the same gate as a drive file. Its remarks on ramps do not apply here.
-        each_level = {row["amplitude"]: row | {"cycles": min(row["cycles"], 8)} for row in sequence}
-        with warnings_to(lambda _: None):
-            block_history(spectrum, list(each_level.values()), profile, channel=channel, frf=frf, frequency=frequency)
+        require_playable(spectrum, sequence, profile, channel, frf, frequency, is_iterated=False)
     rows = [Row(r.frequency, r.cycles, pace.factor * r.first, pace.factor * r.second) for r in _rows(sequence, pace)]
     cycles = sum(row["cycles"] for row in sequence)
     return profile_text(pace.name, pace.unit, rows, f"{cycles} cycles, compiled by rigdrive {__version__}")

@@ -7,7 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from rigdrive.errors import InputError, LimitError, concerning, quoted, require_between, require_positive, warn
+from rigdrive.errors import (
+    InputError,
+    LimitError,
+    concerning,
+    quoted,
+    require_between,
+    require_positive,
+    warn,
+    warnings_to,
+)
 from rigdrive.identification.frf import FRF
 from rigdrive.rigs import safety
 from rigdrive.rigs.limits import MOTIONS, load_extremes, preloads, rest_levels
@@ -22,6 +31,7 @@ from rigdrive.tables import number_text
 
 _USUAL_RATE, _USUAL_FREQUENCY = 409.6, 5.0
 _SLOWEST = 1e-3
+_CYCLES_TO_SETTLE = 8
 # A mean is not played if it is off the preload by this share of the program's range.
 _OTHER_MEAN = 0.025
 
@@ -54,7 +64,7 @@ def block_history(
     values, provenance = pace.factor * sine_blocks(sequence, rate, pace.frequency_for), (*load.provenance, made)
     if profile is None:
         return TimeHistory(sealed(values), rate, [pace.name], [pace.unit], provenance=provenance)
-    require_within_load_limit(spectrum, sequence, profile, pace.name, frf, values)
+    _require_within_load_limit(spectrum, sequence, profile, pace.name, frf, values)
     is_drive, row, _ = _place_of(pace.name, load.unit, profile)
     data = np.repeat(rest_levels(profile) if is_drive else preloads(profile), len(values), axis=1)
     data[row] = values
@@ -82,7 +92,7 @@ class Pace:
         channel: str | None,
         frf: FRF | None,
         frequency: Frequencies,
-        rate: float = _USUAL_RATE,
+        rate: float,
     ) -> "Pace":
         load, levels = spectrum.extrapolated, spectrum.levels.amplitude
         name = channel or load.name
@@ -134,11 +144,34 @@ def _place_of(name: str, unit: str, profile: Profile) -> tuple[bool, int, float]
         )
 
 
-def require_within_load_limit(
+def require_playable(
     spectrum: Spectrum,
     sequence: Sequence[dict[str, Any]],
     profile: Profile,
     channel: str | None,
+    frf: FRF | None,
+    frequency: Frequencies = None,
+    is_iterated: bool = True,
+) -> None:
+    """Check a program against the rig's limits without making all of it."""
+    name = channel or spectrum.extrapolated.name
+    if name not in (*profile.drive_names, *profile.response_names):
+        warn(f"the rig '{profile.name}' has no channel '{name}', so no limit is checked; name one with --rig-channel")
+        return
+    _require_within_load_limit(spectrum, sequence, profile, name, frf, is_iterated=is_iterated)
+    # A few cycles of each level pass the same gate as a drive file. Its remarks on ramps do not apply here.
+    each_level = {
+        (row["amplitude"], row["mean"]): row | {"cycles": min(row["cycles"], _CYCLES_TO_SETTLE)} for row in sequence
+    }
+    with warnings_to(lambda _: None):
+        block_history(spectrum, list(each_level.values()), profile, channel=name, frf=frf, frequency=frequency)
+
+
+def _require_within_load_limit(
+    spectrum: Spectrum,
+    sequence: Sequence[dict[str, Any]],
+    profile: Profile,
+    name: str,
     frf: FRF | None,
     values: Array | None = None,
     is_iterated: bool = True,
@@ -147,12 +180,8 @@ def require_within_load_limit(
 
     A program that the controller plays by itself is not iterated, so no band keeps it from its means.
     """
-    name, unit = channel or spectrum.extrapolated.name, spectrum.extrapolated.unit
-    if values is None and name not in (*profile.drive_names, *profile.response_names):
-        warn(f"the rig '{profile.name}' has no channel '{name}', so no limit is checked; name one with --rig-channel")
-        return
     with concerning(f"the rig '{profile.name}'"):
-        is_drive, row, factor = _place_of(name, unit, profile)
+        is_drive, row, factor = _place_of(name, spectrum.extrapolated.unit, profile)
     means, amplitudes = (factor * np.array([step[key] for step in sequence]) for key in ("mean", "amplitude"))
     ends = np.array([(means - amplitudes).min(), (means + amplitudes).max()])
     changes = np.zeros((len(profile.response), 2))

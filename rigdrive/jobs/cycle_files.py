@@ -60,6 +60,8 @@ def read_cycles(
         sample = (
             _from_matrix(path, channel) if stored_kind(path) == _KIND else _from_table(Path(path), channel, options)
         )
+    if sample and residue not in ("repeat", sample.residue):
+        warn(f"{path}: its cycles are counted already, so --residue has no effect")
     if sample:
         return replace(sample, source=str(path), provenance=(*sample.provenance, input_step(path)))
     return CycleSample.from_history(

@@ -1,5 +1,6 @@
 """Tables of stress per unit load, as a finite-element program or a spreadsheet saves them."""
 
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ _PLANE = {"xx", "yy", "xy"}
 _NOT_A_LOAD = re.compile(
     r"[xyz]([ _-]?(coord\w*|loc\w*|pos\w*))?|(element|elem|part)([ _-]?(id|no|number))?", re.IGNORECASE
 )
+_SUMMARY = re.compile(r"(grand )?(total|sum|summe|mean|average|min|max|minimum|maximum):?", re.IGNORECASE)
 _NODE = re.compile(
     r"(node|grid|knoten|element|elem|point|gauge|hot ?spot|spot|location|n|e)?"
     r"[ _-]?(id|no\.?|nr\.?|number|nummer|label|name|#)?",
@@ -62,8 +64,13 @@ def read_stresses(path: PathLike, options: ReadOptions | None = None) -> StressT
         stress_unit = next((stress for pairs in units.values() for stress, _ in pairs if stress), "")
         per_load = np.stack([_values(name, columns, stress_unit) for name, columns in loads.items()], axis=1)
         load_units = [pairs[0][1] for pairs in units.values()]
+        labels = table.labels()
+        is_node = np.array([not _SUMMARY.fullmatch(label) for label in labels])
+        if not is_node.all():
+            warn(f"{path}: the row(s) {quoted(np.array(labels)[~is_node])} sum up the others, and are left out")
+        nodes = list(itertools.compress(labels, is_node))
         return StressTable(
-            table.labels(), list(loads), load_units, per_load, stress_unit, (input_step(path),), str(path)
+            nodes, list(loads), load_units, per_load[is_node], stress_unit, (input_step(path),), str(path)
         )
 
 

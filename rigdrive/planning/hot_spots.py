@@ -22,6 +22,8 @@ from rigdrive.tables import Column, Table, number_text, percent
 
 # A node with less than this share of the worst one's damage is no hot spot, and does not set the test's length.
 HOT_SHARE = 0.1
+# A stress whose sign fails to reverse has as little as half its range.
+_WIDER = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,9 +157,7 @@ class HotSpots:
 
     def table(self, count: int | None = None) -> Table:
         """The `count` most damaged nodes; by default, all."""
-        return self._table([self._row(rank) for rank in range(min(count or len(self.nodes), len(self.nodes)))], "")
-
-    def _table(self, rows: list[dict[str, Any]], title: str) -> Table:
+        rows = [self._row(rank) for rank in range(len(self.nodes))[:count]]
         unit, rule = self.stresses.stress_unit, self.rule
         columns = [
             Column("rank", "Rank"),
@@ -172,8 +172,8 @@ class HotSpots:
             columns += [percent("severity", "Severity"), Column("km_per_loop", "Per loop", "km")]
             columns += [Column("life_loops", "Life in loops")] * bool(rule.curve)
         basis = "S-N curve" if rule.curve else f"slope {rule.slope:g}"
-        usual = f"Hot spots among {len(self.nodes):,} nodes: stress {self._settings()['stress']}, {basis}"
-        return Table(title or f"{usual}{mean_text(rule.mean)}, residue repeat", columns, rows)
+        title = f"Hot spots among {len(self.nodes):,} nodes: stress {self._settings()['stress']}, {basis}"
+        return Table(f"{title}{mean_text(rule.mean)}, residue repeat", columns, rows)
 
     def tables(self) -> list[Table]:
         """The worst nodes and, with a response, those that decide the test."""
@@ -182,14 +182,19 @@ class HotSpots:
         roles = {"governing": "least tested", "most_severe": "most tested", "worst_on_rig": "worst on the rig"}
         rows = [test[key] | {"role": role} for key, role in roles.items()]
         title = f"The test at the {test['hot_nodes']:,} node(s) with {HOT_SHARE:.0%} or more of the worst one's damage"
-        columns = [Column("role", "Role"), *self._table(rows, title).columns]
-        return [self.table(self.top), Table(title, columns, rows)]
+        worst = self.table(self.top)
+        shown = ("rank", "node", "share_of_worst", "severity", "km_per_loop", "life_loops")
+        columns = [Column("role", "Role"), *(column for column in worst.columns if column.key in shown)]
+        return [worst, Table(title, columns, rows)]
 
     def verdict(self) -> str:
         """The result in words."""
         worst = self._worst_row()
         life = f", with a life of {life_text(worst)}" if self.rule.curve else ""
-        sentences = [f"Node {worst['node']} has the most damage in the field{life}.", *self._test_sentences()]
+        subject = "Node"
+        if broken := [self.nodes[node] for node in np.flatnonzero(np.isinf(self.damage))]:
+            subject = f"By Goodman's rule, node(s) {quoted(broken, 3)} break at once. Of the others, node"
+        sentences = [f"{subject} {worst['node']} has the most damage in the field{life}.", *self._test_sentences()]
         return " ".join(filter(None, [*sentences, self.assumption, *(f"Caution: {note}." for note in self.notes)]))
 
     def _test_sentences(self) -> list[str]:
@@ -258,7 +263,7 @@ def find_hot_spots(
     """
     require_positive("--goal-km", goal_km)
     require_between("--top", top, 1)
-    if tensile_strength and mean not in GOODMAN_RULES:
+    if tensile_strength and mean not in GOODMAN_RULES and not curve:
         warn(UNUSED_STRENGTH)
     has_distance = not isinstance(events, TimeHistory)
     events = [Event("field", events, 1.0)] if isinstance(events, TimeHistory) else events
@@ -271,12 +276,17 @@ def find_hot_spots(
         raise InputError(f"the event(s) {quoted(missing)} have no response; add what the rig achieved for each")
     nodes = Nodes.of(stresses, events[0].field)
     events = [on_channels(event, nodes.names, nodes.units) for event in events]
-    in_field = nodes.damage(duty.mix([event.field for event in events]), rule, "Counting the field")
+    field = duty.mix([event.field for event in events])
+    in_field = nodes.damage(field, rule, "Counting the field")
     _require_damage(in_field, stresses)
     on_rig = loop_seconds = None
     notes: list[str] = []
+    if stresses.per_load.ndim == 3:
+        swings = nodes.main_swings(np.hstack([event.field.data for event in events]))
+        notes += _hidden_swing_notes(in_field, swings.damage(field, rule, "Checking the signs"), stresses)
     if not missing:
-        responses, notes = cleaned_responses(events, rule.counts_means)
+        responses, remarks = cleaned_responses(events, rule.counts_means)
+        notes += remarks
         on_rig = nodes.damage(duty.mix(responses), rule, "Counting the rig's response")
         loop_seconds = float(duty.repeats @ [e.seconds or r.duration for e, r in zip(events, responses, strict=True)])
     for where, found in (("in the field", in_field), ("on the rig", on_rig)):
@@ -299,6 +309,24 @@ def _require_damage(found: NodeDamage, stresses: StressTable) -> None:
     )
 
 
+def _hidden_swing_notes(by_von_mises: NodeDamage, by_swing: NodeDamage, stresses: StressTable) -> list[str]:
+    """Name the nodes that would be hot spots if their stress reversed with its load."""
+    finite = np.isfinite(by_von_mises.damage)
+    is_wider = by_swing.highest - by_swing.lowest > _WIDER * (by_von_mises.highest - by_von_mises.lowest)
+    is_hot = by_swing.damage >= HOT_SHARE * by_von_mises.damage[finite].max()
+    nodes = np.flatnonzero(is_wider & is_hot & (by_swing.damage > 2 * by_von_mises.damage))
+    if not len(nodes):
+        return []
+    nodes = nodes[np.argsort(-by_swing.damage[nodes], kind="stable")]
+    note = (
+        f"signed von Mises understates the damage of node(s) {quoted(stresses.nodes[n] for n in nodes)}, as a steady "
+        f"stress keeps its sign from reversing; along its main swing, the first has {by_swing.damage[nodes[0]]:.4g} "
+        f"and not {by_von_mises.damage[nodes[0]]:.4g}. Give these nodes one stress each, such as the shear"
+    )
+    warn(note)
+    return [note]
+
+
 def _overload_notes(found: NodeDamage, where: str, stresses: StressTable, strength: float | None) -> list[str]:
     peaks = np.maximum(found.highest, -found.lowest)
     if not strength or peaks.max() < strength:
@@ -309,6 +337,6 @@ def _overload_notes(found: NodeDamage, where: str, stresses: StressTable, streng
         "where linear stresses do not hold; check the units, and the mesh for singular points"
     )
     if broken := np.count_nonzero(np.isinf(found.damage)):
-        note += f". At {broken:,} of them a mean does so too, which leaves no life; those set no figure of the test"
+        note += f". At {broken:,} of them a mean does so too, which gives a life of 0; those set no figure of the test"
     warn(note)
     return [note]

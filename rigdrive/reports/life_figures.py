@@ -15,7 +15,7 @@ from rigdrive.spectra.result import Spectrum
 from rigdrive.spectra.sample import CycleSample, moments
 
 _MODEL_COLOURS = (ORANGE, GREEN, RED, "#7b4fa3")
-_MOST_NODES_DRAWN = 2000
+_MOST_NODES_DRAWN, _LEAST_SHARE_DRAWN = 2000, 1e-4
 
 
 def program_figure(spectrum: Spectrum) -> Figure:
@@ -134,7 +134,8 @@ def mileage_figure(mileage: Mileage) -> Figure:
 
 def hot_spot_figure(spots: HotSpots) -> Figure:
     """How fast the damage falls off from the worst node and, with a response, the test's severity at the worst."""
-    nodes = np.flatnonzero(np.isfinite(spots.damage) & (spots.damage > 0))
+    finite = np.where(np.isfinite(spots.damage), spots.damage, 0)
+    nodes = np.flatnonzero(finite >= _LEAST_SHARE_DRAWN * finite.max())
     nodes = nodes[np.argsort(-spots.damage[nodes], kind="stable")]
     shares, share_label = spots.damage[nodes] / spots.damage[nodes[0]], "Field damage over the worst node's [-]"
     columns = 1 if spots.severity is None else 2
@@ -145,7 +146,6 @@ def hot_spot_figure(spots: HotSpots) -> Figure:
     axes[0].set(xlabel="Rank [-]", ylabel=share_label)
     log_scale(axes[0], "x")
     log_scale(axes[0], "y")
-    axes[0].set_ylim(max(axes[0].get_ylim()[0], 1e-6), 2)
     if spots.severity is not None:
         drawn = slice(_MOST_NODES_DRAWN)
         axes[1].plot(shares[drawn], 100 * spots.severity[nodes[drawn]], ".", color=BLUE, markersize=3)
@@ -155,5 +155,7 @@ def hot_spot_figure(spots: HotSpots) -> Figure:
             title=f"The worst {len(shares[drawn]):,} nodes", xlabel=share_label, ylabel="Severity of a loop [%]"
         )
         log_scale(axes[1], "x")
+        if spots.severity[nodes[drawn]].max() > 5 and spots.severity[nodes[drawn]].min() > 0:
+            log_scale(axes[1], "y")
     legend(figure, axes[0])
     return figure

@@ -91,12 +91,12 @@ def levels_of(spectrum: CycleSample, edges: Array, label: str, rule: DamageRule)
     damage = np.bincount(cell, on_its_side * spectrum.count * rule.of_each(spectrum.amplitude), size)
     amplitudes, whole = edges[1:].copy(), _whole(counts)
     for side in (range(harmless), range(harmless, size)):
-        _share_out(damage, amplitudes, whole, side, rule, is_fixed=label == "fixed", lowest=limit * (side.start > 0))
+        _share_out(damage, amplitudes, whole, side, rule, is_fixed=label == "fixed")
     return Levels.of(amplitudes, means, whole)
 
 
 def _share_out(
-    damage: Array, amplitudes: Array, cycles: Array, levels: range, rule: DamageRule, *, is_fixed: bool, lowest: float
+    damage: Array, amplitudes: Array, cycles: Array, levels: range, rule: DamageRule, *, is_fixed: bool
 ) -> None:
     """Change the `amplitudes` and whole `cycles` of these `levels` so that they do their classes' `damage`.
 
@@ -107,17 +107,12 @@ def _share_out(
         owed += damage[n]
         is_extreme, available = n == len(damage) - 1, np.inf if is_fixed else cycles[n] + spare
         if not (is_extreme or is_fixed) and available > 0:
-            floor = amplitudes[n - 1] if n else 0.0
-            moved = _equivalent(owed, available, ceiling, rule) or min((floor + amplitudes[n]) / 2, ceiling)
-            amplitudes[n] = ceiling = max(moved, lowest)
+            # A level stays above the class below it, and under the level above.
+            floor = np.nextafter(amplitudes[n - 1], np.inf) if n else 1e-6 * amplitudes[n]
+            amplitudes[n] = max(min(rule.amplitude_for(max(owed, 0) / available), ceiling), floor)
+        if cycles[n] or spare:
+            ceiling = amplitudes[n]
         each = float(rule.of_each(amplitudes[n]))
-        affordable = math.floor(owed / each + (0.5 if n == levels[0] else 1e-6)) if each else 0
+        affordable = math.floor(owed / each * (1 + 1e-9) + 0.5 * (n == levels[0])) if each else 0
         cycles[n] = min(available, max(affordable, is_extreme))
         owed, spare = owed - cycles[n] * each, available - cycles[n]
-
-
-def _equivalent(owed: float, cycles: float, ceiling: float, rule: DamageRule) -> float | None:
-    """The amplitude at which the cycles do the damage owed, or None if none is owed."""
-    if owed <= 1e-12 * rule.of_each(np.asarray(ceiling)):
-        return None
-    return min(rule.amplitude_for(owed / cycles), ceiling)

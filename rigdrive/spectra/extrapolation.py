@@ -15,6 +15,7 @@ from rigdrive.spectra.sample import CycleSample, with_cycles
 from rigdrive.spectra.smoothing import SmoothMatrix
 
 _LOG_MOST_REPEATS = 30.0
+_FAR_BEYOND = 2.0
 
 
 def repeated(sample: CycleSample, factor: float, cap: float | None) -> CycleSample:
@@ -51,6 +52,11 @@ def modelled(model: Distribution, prepared: Prepared, factor: float) -> tuple[Cy
     least = largest * min(factor, 1) ** (1 / options.slope)
     if extreme < least and (factor > 1.001 or options.probability):
         warn(f"the model's extreme, {extreme:.5g}, lies under the measured {least:.5g}, which is used instead")
+    if extreme > _FAR_BEYOND * largest and not options.cap:
+        warn(
+            f"the model's extreme, {extreme:.5g}, is {extreme / largest:.3g} times the largest measured amplitude; "
+            "check that it can happen, and give what can with --cap"
+        )
     amplitude, count = _fine_classes(model, cycles, max(extreme, least), options)
     count = _with_measured_damage(amplitude, count, prepared, factor)
     if "mean" in model.parameters:

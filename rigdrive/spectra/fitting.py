@@ -15,12 +15,12 @@ _FEWEST_AMPLITUDES = {"segmented": 40}
 _LOG_SHAPES = (-2.5, 4)
 
 
-def require_enough(model: str, sample: CycleSample) -> None:
+def require_enough(model: str, sample: CycleSample, remedy: str = "use --model measured") -> None:
     distinct, fewest = len(np.unique(sample.amplitude)), _FEWEST_AMPLITUDES.get(model, 4)
     if distinct < fewest or sample.cycles < fewest:
         raise InputError(
             f"the model '{model}' needs {fewest} different amplitudes, and there are {distinct}; "
-            "use --model measured, or a lower --gate"
+            f"{remedy}, or a lower --gate"
         )
 
 

@@ -1,8 +1,8 @@
 """Extrapolation in the time domain, by peaks over a threshold.
 
-The record is repeated, and in each repeat the highest peaks and the lowest valleys get new heights from a Pareto
-distribution. Their order stays, so the largest event is still the largest. All channels share the random numbers,
-which keeps the direction of a load that several of them see.
+The record is repeated, and in each further repeat the highest peaks and the lowest valleys get new heights from a
+Pareto distribution. Their order stays, so the largest event is still the largest. All channels share the random
+numbers, so channels that move together keep doing so.
 """
 
 import itertools
@@ -25,6 +25,7 @@ from rigdrive.storage import step
 from rigdrive.tables import CHANNEL, UNIT, Column, Table
 
 Bounds = Mapping[str, tuple[float, float]]
+OPERATION = "peaks over a threshold"
 _FEWEST_PEAKS, _USUAL_FEWEST_PEAKS = 3, 5
 _MOST_VALUES, _MOST_REPEATS = 1 << 28, 100_000
 _LOWEST_SHAPE = -0.3
@@ -182,8 +183,10 @@ def extrapolate_history(
                 data[row, side.samples] += side.change(gaps[number])
         return replace(history, data=sealed(data))
 
-    made = step("peaks over a threshold", repeats=repeats, thresholds=thresholds, limits=limits, join=join, seed=seed)
-    longer = replace(concatenate([repeat(n) for n in range(repeats)], join), provenance=(*history.provenance, made))
+    made = step(OPERATION, repeats=repeats, thresholds=thresholds, limits=limits, join=join, seed=seed)
+    longer = replace(
+        concatenate([history, *map(repeat, range(1, repeats))], join), provenance=(*history.provenance, made)
+    )
     channels = tuple(_judged(history, longer, row, pair, repeats, rule, generator) for row, pair in sides.items())
     return LongerRecord(longer, repeats, slope, channels)
 
@@ -299,6 +302,9 @@ def _judged(
             f"the tail of '{name}' runs away: it does {growth:.3g} times the damage of the repeated measurement; "
             "give what is physically possible with --limit"
         )
+    found = confidence(sample, rule, repeats, generator, cap=(sides[0].ceiling + sides[1].ceiling) / 2)
+    if found.damage and damage > found.damage[1] and growth <= RUNAWAY:
+        warn(f"the new damage of '{name}' lies above its {LEVEL:.0%} interval; try a higher --threshold, or a --limit")
     return _Channel(
         name=name,
         unit=history.units[row],
@@ -310,5 +316,5 @@ def _judged(
         max=float(after.max()),
         damage=damage,
         damage_ratio=growth,
-        confidence=confidence(sample, rule, repeats, generator, cap=(sides[0].ceiling + sides[1].ceiling) / 2),
+        confidence=found,
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import InputError, concerning, warn
-from rigdrive.fatigue.damage import UNUSED_STRENGTH
+from rigdrive.fatigue.damage import UNUSED_STRENGTH, warn_of_overload
 from rigdrive.fatigue.life import Service
 from rigdrive.fatigue.projection import ratio
 from rigdrive.spectra.classes import SCHEMES, Levels, Scheme, class_edges, levels_of
@@ -18,9 +18,10 @@ from rigdrive.spectra.goodness import fitted, independence
 from rigdrive.spectra.grouping import with_classes
 from rigdrive.spectra.joint import joint_table
 from rigdrive.spectra.options import MOST_CYCLES, SpectrumOptions, rule_of
+from rigdrive.spectra.peaks import OPERATION
 from rigdrive.spectra.prepared import Prepared
 from rigdrive.spectra.result import Spectrum
-from rigdrive.spectra.runs import in_one_unit, of_one_length, pooled, quantile_run, quantile_scatter
+from rigdrive.spectra.runs import in_one_unit, of_one_length, pooled, quantile_ratios, quantile_run, without_twins
 from rigdrive.spectra.sample import CycleSample
 
 _DAMAGE_TOLERANCE = 0.01
@@ -80,8 +81,11 @@ def _from_runs(runs: Sequence[CycleSample], options: SpectrumOptions) -> Spectru
 
 def _service(options: SpectrumOptions, seconds: float | None, runs: int = 1) -> Service:
     """Of one in so many `runs`."""
-    km, seconds = options.km and options.km / runs, 3600 * options.hours / runs if options.hours else seconds
-    service = Service(km, seconds, options.km_per_year, options.hours_per_year)
+    if options.hours:
+        if seconds and abs(3600 * options.hours / (runs * seconds) - 1) > 0.01:
+            warn(f"--hours {options.hours:g} replaces the {runs * seconds / 3600:.4g} h that the files themselves last")
+        seconds = 3600 * options.hours / runs
+    service = Service(options.km and options.km / runs, seconds, options.km_per_year, options.hours_per_year)
     service.require_curve(bool(options.curve))
     return service
 
@@ -102,11 +106,19 @@ def _confidence(runs: Sequence[CycleSample], prepared: Prepared, factor: float) 
     options, generator = prepared.options, np.random.default_rng(prepared.options.seed)
     if prepared.counted.place is None and factor == 1 and options.model == "measured":
         return None
+    if any(made.get("operation") == OPERATION for made in prepared.counted.provenance):
+        warn(
+            "a record from `rigdrive extrapolate` is no measurement, so that command's confidence intervals hold for it"
+        )
+        return None
     scatter = np.ones(DRAWS)
     if options.quantile:
+        # The truth is the quantile of whole runs, which the quantile in every cell at once overshoots.
         damages = np.array([Prepared.of(run, options).damage for run in runs])
-        scatter = quantile_scatter(damages, options.quantile, DRAWS, generator)
-    return confidence(prepared.corrected, rule_of(options), factor, generator, cap=options.cap, scatter=scatter)
+        factor, scatter = factor / len(runs), quantile_ratios(damages, options.quantile, DRAWS, generator)
+    different, times = without_twins(runs)
+    measured = Prepared.of(pooled(different), options).corrected
+    return confidence(measured, rule_of(options), factor * times, generator, cap=options.cap, scatter=scatter)
 
 
 def _from_parameters(options: SpectrumOptions, name: str, unit: str) -> Spectrum:
@@ -167,6 +179,7 @@ def _finished(
     )
     label = "fixed" if is_equivalent and options.fractions else options.label
     levels = table.variable_mean_levels() if as_published else program(options.scheme, label)
+    warn_of_overload(rule_of(options, extrapolated.name), extreme, (np.abs(levels.mean) + levels.amplitude).max())
     if not source:
         warn("no cycle reaches the S-N curve's knee, so the original Miner rule finds no damage")
     elif is_equivalent and abs(error(levels)) > _DAMAGE_TOLERANCE:

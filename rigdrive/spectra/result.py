@@ -111,6 +111,8 @@ class Spectrum:
                 f"The model alone holds {self.model_damage / measured:.0%} of the repeated measurement's damage, so "
                 "the spectrum was raised by measured cycles."
             )
+            if self.sample and self.sample.span is not None:
+                sentences.append("That damage counts each class at its centre, which wide classes overstate.")
         if self.confidence and self.confidence.damage and self.confidence.extreme_amplitude:
             figures = {
                 "damage": (damage, self.confidence.damage),
@@ -121,6 +123,8 @@ class Spectrum:
                 for name, (value, (low, high)) in figures.items()
                 if not _NOTABLE * low <= value <= high / _NOTABLE
             ]
+            if self.options.quantile and not self.confidence.damage[0] <= damage <= self.confidence.damage[1]:
+                sentences.append("The interval is for the quantile of whole runs; no run has it in every cell at once.")
         return sentences
 
     def verdict(self) -> str:

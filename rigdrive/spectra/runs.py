@@ -105,11 +105,20 @@ def quantile_run(runs: Sequence[CycleSample], quantile: float) -> CycleSample:
     return replace(everything, count=everything.count * weights, seconds=seconds)
 
 
-def quantile_scatter(damages: Array, quantile: float, draws: int, generator: np.random.Generator) -> Array:
-    """Factors by which the true quantile of the runs' damage may differ from the one that so few runs give."""
-    mean, deviation, runs = damages.mean(), damages.std(ddof=1), len(damages)
-    if not mean:
+def quantile_ratios(damages: Array, quantile: float, draws: int, generator: np.random.Generator) -> Array:
+    """Draws of the true quantile of the runs' damage over their mean, as far as so few runs fix it."""
+    runs = len(damages)
+    if not damages.mean():
         return np.ones(draws)
-    deviations = deviation * np.sqrt((runs - 1) / generator.chisquare(runs - 1, draws))
-    means = mean * np.exp(np.minimum(deviations / mean, 3) / np.sqrt(runs) * generator.standard_normal(draws))
-    return weibull_quantile(means, deviations, quantile) / weibull_quantile(mean, deviation, quantile)
+    deviations = damages.std(ddof=1) / damages.mean() * np.sqrt((runs - 1) / generator.chisquare(runs - 1, draws))
+    means = np.exp(np.minimum(deviations, 3) / np.sqrt(runs) * generator.standard_normal(draws))
+    return np.maximum(weibull_quantile(means, deviations, quantile), 1e-9)
+
+
+def without_twins(runs: Sequence[CycleSample]) -> tuple[list[CycleSample], float]:
+    """The different runs, and how many times those all of them are. A file that is named twice is no new evidence."""
+    twins: dict[bytes, list[CycleSample]] = {}
+    for run in runs:
+        twins.setdefault(run.amplitude.tobytes() + run.count.tobytes(), []).append(run)
+    times = min(map(len, twins.values()))
+    return [replace(alike[0], count=alike[0].count * len(alike) / times) for alike in twins.values()], times

@@ -57,7 +57,7 @@ def _measures(prepared: Prepared, km: float) -> dict[str, Any]:
     sample, options = prepared.sample, prepared.options
     service = Service(km, sample.seconds, options.km_per_year, options.hours_per_year)
     service.require_curve(bool(options.curve))
-    require_enough("segmented", sample)
+    require_enough("segmented", sample, "give records or finer classes")
     segmented = SegmentedFit(prepared)
     fit, (low, high) = judged(segmented.distribution(), prepared, 1.0), segmented.inflection_interval()
     warn_of_faults(fit, sample, "try a longer section")

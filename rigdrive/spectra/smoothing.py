@@ -86,9 +86,11 @@ def smooth_matrix(prepared: Prepared) -> SmoothMatrix:
     widths = np.minimum(width * _local_factors(kernels, width), max(_WIDEST * largest, given or 0))
 
     amplitude_edges = _rising_steps(lowest, (kernels.amplitude + _AMPLITUDE_REACH * widths).max(), _MATRIX_ROWS)
-    mean_edges = np.linspace(
-        (kernels.mean - _MEAN_REACH * widths).min(), (kernels.mean + _MEAN_REACH * widths).max(), _MATRIX_COLUMNS + 1
-    )
+    reach = _MEAN_REACH * widths
+    mean_edges = np.linspace((kernels.mean - reach).min(), (kernels.mean + reach).max(), _MATRIX_COLUMNS + 1)
+    if not np.ptp(sample.mean):
+        # Cycles that were given without means get none.
+        mean_edges = np.repeat(sample.mean[0], 2)
     by_amplitude = sum(
         _shares(at, widths, amplitude_edges) for at in (kernels.amplitude, 2 * lowest - kernels.amplitude)
     )

@@ -77,6 +77,11 @@ def test_a_workbook_is_read(tmp_path):
     assert (found.nodes, found.per_load.tolist()) == (("101", "102"), [[1.5], [-2]])
 
 
+def test_rows_that_sum_up_are_no_nodes(read):
+    with pytest.warns(RigdriveWarning, match="'MAXIMUM', 'Total' sum up the others"):
+        assert read("node,Fx [MPa/kN]\na,1.5\nb,2\nMAXIMUM,2\nTotal,3.5\n").nodes == ("a", "b")
+
+
 def test_a_node_that_comes_twice_is_warned_of(read):
     with pytest.warns(RigdriveWarning, match="1 row.s. have the node of an earlier one"):
         read("node,Fx [MPa/kN]\n1,1.5\n1,2\n")

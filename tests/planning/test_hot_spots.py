@@ -59,6 +59,19 @@ def test_the_mean_rule_and_the_curve_apply(miner, mean):
     assert found.damage == pytest.approx(expected, rel=1e-8, abs=0)
 
 
+def test_a_shear_that_a_steady_stress_keeps_from_reversing_is_named():
+    loads = history([LOADS[0], np.ones(5000)], names=NAMES[:2], units=UNITS[:2])
+    per_load = np.zeros((2, 2, 6))
+    per_load[:, 0, 3], per_load[1, 1, 0] = 1, 0.01
+    reversed_damage = f"{looped_damage(np.sqrt(3) * LOADS[0]):.4g}".replace("+", r"\+")
+    with pytest.warns(RigdriveWarning, match=f"understates the damage of node.s. 'b',.* has {reversed_damage} and"):
+        find_hot_spots(StressTable("ab", NAMES[:2], UNITS[:2], per_load), loads)
+
+
+def test_a_strength_that_gives_the_curve_is_not_called_unused(cli, files):
+    assert not cli("hotspots", "nodes.csv", "--field", "field.h5", "--sn-from-strength", "--tensile-strength", 600).err
+
+
 def test_a_swelling_load_with_a_long_residue_is_counted():
     swelling = np.linspace(1, 2, 3000) * (-1.0) ** np.arange(3000)
     found = find_hot_spots(StressTable([1], ["c0"], ["N"], [[2.0]]), history(swelling))
@@ -129,6 +142,7 @@ def test_a_singular_node_is_named_and_spoils_no_other():
     with pytest.warns(RigdriveWarning, match="1 node.s. pass the tensile strength in the field, node n12"):
         found = find_hot_spots(table(np.vstack([SINGLE, [0, 500, 0]])), FIELD, mean="goodman", tensile_strength=400)
     assert found.to_dict()["hot_spots"][0]["breaks"] and not found.to_dict()["worst"]["breaks"]
+    assert found.verdict().startswith("By Goodman's rule, node(s) 'n12' break at once")
     assert found.damage[:-1] == pytest.approx([looped_damage(row, strength=400) for row in SINGLE @ LOADS])
 
 

@@ -112,6 +112,11 @@ def test_a_stroke_beyond_the_rigs_is_refused(path, amplitude, is_refused):
     assert path.exists() != is_refused
 
 
+def test_a_table_for_a_rig_is_checked_for_its_stroke_too(cli, tmp_path):
+    (tmp_path / "table.csv").write_text("amplitude [mm],cycles\n170,10\n")
+    assert "LF_x" in cli("spectrum", "table.csv", "--rig", "axle-5", "--rig-channel", "LF_x", status=3).err
+
+
 def test_a_load_beyond_the_rigs_is_refused(path, quietly):
     with pytest.raises(LimitError, match="max_load"):
         write(path, mean=11, name="Fz", profile=bench())

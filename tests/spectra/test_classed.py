@@ -39,7 +39,7 @@ def test_the_likelihood_is_scipys_for_censored_data(quietly):
     assert shape_and_scale(fit(CycleSample.of(CENTRES, counts))) == pytest.approx((shape, scale), rel=1e-3)
 
 
-def test_a_wrong_model_still_fails_on_classes():
+def test_a_wrong_model_still_fails_on_classes(quietly):
     counts = COUNTS + np.rint(100_000 * np.diff(stats.norm(40, 4).cdf(EDGES)))
     with pytest.warns(RigdriveWarning, match="the model 'weibull'"):
         assert fit(CycleSample.of(CENTRES, counts)).ks > 0.1

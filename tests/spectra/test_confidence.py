@@ -43,7 +43,7 @@ def test_with_many_cycles_the_interval_is_that_of_the_central_limit():
 
 
 def test_cycles_that_come_in_bursts_widen_the_interval():
-    mixed = replace(counted(roads.broad, 50_000))
+    mixed = counted(roads.broad, 50_000)
     rank = np.argsort(np.argsort(mixed.amplitude))
     widths = [
         np.diff(spectrum(sample, factor=10).confidence.damage)
@@ -100,6 +100,25 @@ def test_few_runs_leave_a_quantile_in_doubt():
         for shares in ((1, 1, 1), (0.8, 1, 1.2))
     )
     assert unlike[1] / unlike[0] > 1.3 * alike[1] / alike[0]
+
+
+def test_a_quantiles_interval_holds_that_of_whole_runs():
+    runs = [counted(roads.broad, 10_000, seed) for seed in range(100)]
+    truth = np.quantile([np.sum(run.amplitude**5) for run in runs], 0.95)
+    low, high = spectrum(*runs[:5], quantile=0.95).confidence.damage
+    assert low < truth < high
+
+
+def test_a_run_that_is_named_again_is_no_new_evidence():
+    run = counted(roads.broad, 2000)
+    assert spectrum(*[run] * 10).confidence == spectrum(run, factor=10).confidence
+
+
+def test_a_lengthened_record_is_no_measurement(cli):
+    rigdrive.write(history(roads.broad(np.random.default_rng(0), 2000)), "road.h5")
+    cli("extrapolate", "road.h5", "--factor", 20, "-o", "long.h5")
+    result = cli("spectrum", "long.h5", "--json")
+    assert result.json["confidence"] is None and "is no measurement" in result.err
 
 
 def test_the_seed_fixes_the_interval(cli):

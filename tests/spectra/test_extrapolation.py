@@ -87,6 +87,13 @@ def test_a_tail_that_runs_away_is_named(quietly):
     assert found.fits[0].growth == pytest.approx(damage(found) / 1000 / np.sum(HEAVY.amplitude**5), rel=0.01)
 
 
+@pytest.mark.parametrize("factor, is_far", [(100, False), (1e9, True)])
+def test_an_extreme_far_beyond_the_measured_one_is_named(recwarn, factor, is_far):
+    found = spectrum(CycleSample.of(SMALL), model="weibull", factor=factor)
+    assert (found.levels.amplitude[-1] > 2 * SMALL.max()) == is_far
+    assert any("times the largest measured amplitude" in str(item.message) for item in recwarn) == is_far
+
+
 def test_a_cap_holds_a_tail_that_would_run_away(quietly):
     assert not spectrum(HEAVY, model="weibull", factor=1000, cap=8.1).fits[0].runs_away
 
@@ -137,6 +144,9 @@ class TestKernelMatrix:
         found = spectrum(self.SAMPLE, model="kernel-matrix", bandwidth=0.02, mean="goodman", tensile_strength=40)
         corrected = self.AMPLITUDE / (1 - self.SAMPLE.mean / 40)
         assert found.fits[0].distribution.extreme(0.01) == pytest.approx(np.quantile(corrected, 0.99), rel=0.02)
+
+    def test_cycles_without_means_get_none(self, quietly):
+        assert not spectrum(CycleSample.of(self.AMPLITUDE), model="kernel-matrix").levels.mean.any()
 
     def test_it_takes_a_saved_matrix(self, cli):
         rigdrive.write(history(roads.broad(np.random.default_rng(0), 20_000)), "road.h5")

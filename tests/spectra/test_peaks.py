@@ -26,7 +26,7 @@ def test_it_comes_near_a_record_that_is_really_that_long():
 
 
 @pytest.mark.parametrize("road", roads.ROADS)
-@pytest.mark.parametrize("factor", [1, 4])
+@pytest.mark.parametrize("factor", [2, 4])
 def test_it_never_holds_less_damage_than_repeating(quietly, road, factor):
     for seed in range(4):
         values = road(np.random.default_rng(seed), 1500)
@@ -40,6 +40,16 @@ def test_only_the_humps_under_high_peaks_change():
     assert (
         0 < changed.mean() < 0.15 and longer.history.data.max() > ROAD.max() and longer.history.data.min() < ROAD.min()
     )
+
+
+def test_the_first_repeat_is_the_measurement():
+    assert (extrapolate_history(history(ROAD), 3).history.data[0, : len(ROAD)] == ROAD).all()
+
+
+def test_a_threshold_too_low_for_a_tail_is_noticed():
+    road = history(roads.broad(np.random.default_rng(0), 30_000))
+    with pytest.warns(RigdriveWarning, match="lies above its 90% interval"):
+        extrapolate_history(road, 20, thresholds={"c0": (-0.1, 0.1)})
 
 
 def test_no_step_arises_at_a_hump_or_a_join():

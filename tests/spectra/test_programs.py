@@ -30,6 +30,16 @@ def test_no_miner_rule_rewrites_a_tables_levels(miner):
     assert levels.amplitude == pytest.approx(AMPLITUDES) and levels.cycles.tolist() == CYCLES
 
 
+def test_huge_counts_leave_no_stray_levels(quietly):
+    levels = spectrum(CycleSample.of([10, 20, 30, 40, 50], 10.0 ** np.arange(5, 0, -1)), factor=1e7).levels
+    assert levels.cycles.tolist() == [10**n for n in range(12, 7, -1)]
+
+
+def test_half_a_largest_cycle_does_not_flatten_the_levels_below():
+    levels = spectrum(CycleSample.of([20, 30, 37, 48], [300, 10, 2, 0.5])).levels
+    assert (np.diff(levels.amplitude) > 1).all()
+
+
 @pytest.mark.parametrize("knee", [0.3, 0.6, 0.9])
 def test_the_original_rule_keeps_the_cycles_on_each_side_of_the_knee(knee):
     levels = spectrum(curve=SNCurve(5, knee, 1e6, "original")).levels
@@ -94,6 +104,24 @@ def test_the_block_is_one_of_the_repeats(cli, road, block, status):
     )
 
 
+@pytest.mark.parametrize(
+    "options, remark",
+    [
+        (("--unit", "kN"), "--unit has no effect, as road.h5 is in 'N'"),
+        (("--frequency", 2), "--frequency has no effect without a program"),
+        (("--hours", 2), "--hours 2 replaces the 0.05 h"),
+        (("--sections", "--km", 1, "--factor", 9, "--cap", 1), "--factor, --cap have no effect with --sections"),
+    ],
+)
+def test_options_without_their_effect_are_named(cli, road, options, remark):
+    assert remark in cli("spectrum", road, *options).err
+
+
+def test_a_table_without_a_unit_takes_the_given_one(cli, tmp_path):
+    (tmp_path / "table.csv").write_text("amplitude,cycles\n1,1000\n")
+    assert cli("spectrum", "table.csv", "--unit", "kN", "--json").json["unit"] == "kN"
+
+
 class TestLife:
     CURVE = ("--sn-knee", "1:1e6", "--residue", "repeat", "--json")
     REPEATS = 1e6 / np.sum(COUNTED.amplitude**5)
@@ -105,6 +133,16 @@ class TestLife:
         compiled = cli("spectrum", road, "--km", 2, "--factor", 7, *year, *self.CURVE).json["program_life"]
         for life in (counted, compiled):
             assert {key: life[key] for key in expected} == pytest.approx(expected, rel=1e-4)
+
+    @pytest.mark.parametrize("peak, is_beyond", [(590, False), (610, True)])
+    def test_a_stress_beyond_the_strength_is_named(self, cli, tmp_path, peak, is_beyond):
+        (tmp_path / "table.csv").write_text(f"amplitude,mean,cycles\n100,{100 - peak},1000\n")
+        result = cli("spectrum", "table.csv", "--sn-from-strength", "--tensile-strength", 600)
+        assert ("1.02 times the tensile strength" in result.err) == is_beyond
+
+    @pytest.mark.parametrize("command", ["rainflow", "spectrum"])
+    def test_a_forgotten_stress_per_load_is_noticed(self, cli, road, command):
+        assert "check the units and --stress-per-load" in cli(command, road, "--sn-knee", "0.01:1e6").err
 
     def test_a_table_takes_its_hours_from_the_user(self, cli, tmp_path):
         (tmp_path / "table.csv").write_text("amplitude,cycles\n1,1000\n")
