@@ -9,6 +9,7 @@ from rigdrive.cli import (
     console,
     drives,
     editing,
+    extrapolate,
     fatigue,
     files,
     hot_spots,
@@ -26,7 +27,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )  # fmt: skip
-for _module in (jobs, console, files, fatigue, hot_spots, editing, spectrum, rigs, identification, drives):
+for _module in (jobs, console, files, fatigue, hot_spots, editing, spectrum, extrapolate, rigs, identification, drives):
     app.add_typer(_module.app)
 app.add_typer(rigs.rig_app, name="rig")
 app.add_typer(iterate.app, name="iterate")

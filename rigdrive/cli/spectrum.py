@@ -1,4 +1,4 @@
-"""spectrum and extrapolate."""
+"""spectrum."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,28 +9,23 @@ import typer
 
 from rigdrive.cli.material import Material, uses_material
 from rigdrive.cli.options import (
-    Float,
     Force,
     GoalKm,
     HoursPerYear,
     Json,
     KmPerYear,
     OptionalRig,
-    Output,
     Report,
     Residue,
     Seed,
-    Slope,
     argument,
-    assignment,
     named_numbers,
     number_list,
     option,
     reads_files,
-    span,
 )
-from rigdrive.cli.output import check_report, save_report, show, show_result
-from rigdrive.errors import InputError, require_positive, warn
+from rigdrive.cli.output import check_report, save_report, show
+from rigdrive.errors import InputError, warn
 from rigdrive.formats.options import ReadOptions
 from rigdrive.storage import require_writable, write_bytes, write_json, write_text
 from rigdrive.tables import Table
@@ -254,51 +249,3 @@ def _finish(
         elif path.suffix.lower() == ".json":
             write_json(path, data, force=force)
     show(as_json, data, tables, *lines, *(f"Wrote {path}" for path in outputs))
-
-
-@app.command()
-@reads_files
-def extrapolate(
-    file: Annotated[Path, argument("The record to lengthen.", "IN")],
-    *,
-    output: Output,
-    factor: Annotated[float | None, option("How many times as long, rounded up to whole repeats.")] = None,
-    km: Annotated[float | None, option("Instead, with --goal-km: the measured distance.")] = None,
-    goal_km: GoalKm = None,
-    threshold: Annotated[
-        list[str] | None,
-        option("The levels beyond which a channel gets new peaks. Repeatable.", metavar="NAME=LOW:HIGH"),
-    ] = None,
-    limit: Annotated[
-        list[str] | None, option("What a channel can physically reach. Repeatable.", metavar="NAME=LOW:HIGH")
-    ] = None,
-    join: Annotated[float, option("The seconds between two repeats.", metavar="SECONDS")] = 0.5,
-    slope: Slope = 5.0,
-    seed: Seed = 0,
-    floating_point: Float = False,
-    force: Force = False,
-    as_json: Json = False,
-    reading: ReadOptions,
-) -> None:
-    """Make a longer record with higher peaks, by peaks over a threshold."""
-    from rigdrive.formats.files import read, require_output, write
-    from rigdrive.spectra.peaks import extrapolate_history
-
-    require_output(output, force=force)
-    require_positive("--km", km)
-    if factor is None and km and goal_km is not None and goal_km >= km:
-        factor = goal_km / km
-    elif factor is None or km or goal_km is not None:
-        raise InputError("give either --factor, or --km with a --goal-km that is no shorter")
-    thresholds, limits = _named_spans(threshold, "--threshold"), _named_spans(limit, "--limit")
-    longer = extrapolate_history(
-        read(file, reading), factor, thresholds=thresholds, limits=limits, join=join, slope=slope, seed=seed
-    )
-    write(longer.history, output, force=force, floating_point=floating_point)
-    show_result(longer, as_json, f"Wrote {output}")
-
-
-def _named_spans(texts: list[str] | None, flag: str) -> dict[str, tuple[float, float]]:
-    return {
-        name: span(value, flag) for name, value in (assignment(text, flag, "NAME=LOW:HIGH") for text in texts or ())
-    }

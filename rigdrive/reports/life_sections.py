@@ -35,7 +35,8 @@ def spectrum_section(spectrum: Spectrum) -> Section:
         )
     faults = spectrum.fits[0].faults if spectrum.fits else []
     verdict = spectrum.verdict() + f" The fit is poor: {', '.join(faults)}." * bool(faults)
-    passed = not faults and abs(check["damage_error"]) <= 0.01
+    is_too_short = (spectrum.factor or 1) > 1 and spectrum.confidence and not spectrum.confidence.is_long_enough
+    passed = not faults and not is_too_short and abs(check["damage_error"]) <= 0.01
     if spectrum.confidence and spectrum.confidence.damage:
         low, high = ratio(spectrum.confidence.damage, check["spectrum_damage"])
         keys.append(

@@ -9,12 +9,13 @@ from rigdrive.fatigue.matrix import class_of
 from rigdrive.signals.history import Array
 from rigdrive.spectra.classes import SCHEMES, class_edges
 from rigdrive.spectra.distributions import Distribution
-from rigdrive.spectra.options import SpectrumOptions
+from rigdrive.spectra.options import SpectrumOptions, rule_of
 from rigdrive.spectra.prepared import Prepared
 from rigdrive.spectra.sample import CycleSample, with_cycles
 from rigdrive.spectra.smoothing import SmoothMatrix
 
-_LOG_MOST_REPEATS = 30.0
+# The range of the measured cycles that raise a spectrum, in repeated measurements.
+_REPEATS = (1e-13, 2.0)
 _FAR_BEYOND = 2.0
 
 
@@ -48,8 +49,10 @@ def modelled(model: Distribution, prepared: Prepared, factor: float) -> tuple[Cy
     cycles, largest = factor * sample.cycles, float(sample.amplitude.max())
     extreme = own_extreme(model, cycles, options)
     own_damage = options.damage(*_fine_classes(model, cycles, extreme, options))
-    # In a shorter program, one cycle does the damage that is left of the largest.
-    least = largest * min(factor, 1) ** (1 / options.slope)
+    least = largest
+    if factor < 1:
+        # In a shorter program, one cycle does the damage that is left of the largest.
+        least = min(rule_of(options).amplitude_for(options.damage(largest, factor)), largest)
     if extreme < least and (factor > 1.001 or options.probability):
         warn(f"the model's extreme, {extreme:.5g}, lies under the measured {least:.5g}, which is used instead")
     if extreme > _FAR_BEYOND * largest and not options.cap:
@@ -80,7 +83,7 @@ def _with_measured_damage(amplitude: Array, count: Array, prepared: Prepared, fa
     """Raise a spectrum that does less damage than the repeated measurement, where it falls furthest short of it.
 
     The cycles that reach each amplitude become max(the model's, r times the measured ones), with the least r that
-    gives the damage. Their total stays.
+    gives the damage. Their total stays, unless the gate has left too few; then all counts grow alike.
     """
     from scipy.optimize import brentq
 
@@ -97,8 +100,10 @@ def _with_measured_damage(amplitude: Array, count: Array, prepared: Prepared, fa
     def surplus(log_repeats: float) -> float:
         return options.damage(amplitude, raised(log_repeats)) / wanted - 1 - 1e-9
 
-    low, high = np.log(factor) - _LOG_MOST_REPEATS, np.log(factor) + _LOG_MOST_REPEATS
-    return raised(brentq(surplus, low, high) if surplus(high) > 0 else high)
+    low, high = np.log(factor * np.array(_REPEATS))
+    if surplus(high) > 0:
+        return raised(brentq(surplus, low, high))
+    return raised(high) / (1 + surplus(high)) if surplus(high) > -1 else count
 
 
 def _means_at(amplitude: Array, sample: CycleSample) -> Array:

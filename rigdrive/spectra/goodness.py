@@ -7,6 +7,7 @@ import numpy as np
 
 from rigdrive.errors import InputError, warn
 from rigdrive.fatigue.matrix import centres, class_of
+from rigdrive.fatigue.projection import ratio
 from rigdrive.fatigue.rainflow import pseudo_damage
 from rigdrive.signals.history import Array
 from rigdrive.spectra.classes import class_count
@@ -108,7 +109,7 @@ def judged(distribution: Distribution, prepared: Prepared, factor: float) -> Fit
     return Fit(
         distribution,
         float(np.sqrt(np.mean(misfit**2))),
-        float(1 - np.mean(misfit**2) / max(density.var(), 1e-300)),
+        float(1 - ratio(np.mean(misfit**2), density.var())),
         ks,
         1.358 / sample.cycles**0.5,
         damage_ratio - 1,

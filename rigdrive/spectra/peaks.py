@@ -8,8 +8,7 @@ numbers, so channels that move together keep doing so.
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,11 +17,11 @@ from rigdrive.fatigue.damage import DamageRule
 from rigdrive.fatigue.rainflow import DEFAULT_SLOPE, count_cycles
 from rigdrive.signals.combining import concatenate
 from rigdrive.signals.history import Array, TimeHistory, channel_index, sealed
-from rigdrive.spectra.confidence import LEVEL, Confidence, confidence
+from rigdrive.spectra.confidence import LEVEL, confidence
+from rigdrive.spectra.longer_record import LongerChannel, LongerRecord
 from rigdrive.spectra.sample import CycleSample
 from rigdrive.spectra.tails import RUNAWAY, Tail
 from rigdrive.storage import step
-from rigdrive.tables import CHANNEL, UNIT, Column, Table
 
 Bounds = Mapping[str, tuple[float, float]]
 OPERATION = "peaks over a threshold"
@@ -31,96 +30,6 @@ _MOST_VALUES, _MOST_REPEATS = 1 << 28, 100_000
 _LOWEST_SHAPE = -0.3
 # A peak counts if its cycle has this share of the channel's range.
 _RIPPLE = 0.1
-
-
-@dataclass(frozen=True)
-class _Channel:
-    """`damage` is the longer record's, and `damage_ratio` that over the plainly repeated record's."""
-
-    name: str
-    unit: str
-    lower_threshold: float | None
-    upper_threshold: float | None
-    measured_min: float
-    measured_max: float
-    min: float
-    max: float
-    damage: float
-    damage_ratio: float
-    confidence: Confidence
-
-    def to_dict(self) -> dict[str, Any]:
-        extreme = (self.max - self.min) / 2
-        return asdict(self) | {"extreme_amplitude": extreme, "confidence": self.confidence.to_dict()}
-
-
-@dataclass(frozen=True, eq=False)
-class LongerRecord:
-    """The result of `extrapolate_history`.
-
-    Attributes
-    ----------
-    history : TimeHistory
-    repeats : int
-        How many times as long as the measurement it is, without the joins.
-    """
-
-    history: TimeHistory
-    repeats: int
-    slope: float
-    channels: tuple[_Channel, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The command's JSON."""
-        return {
-            "repeats": self.repeats,
-            "seconds": self.history.duration,
-            "slope": self.slope,
-            "residue": "repeat",
-            "channels": [channel.to_dict() for channel in self.channels],
-        }
-
-    def tables(self) -> list[Table]:
-        """Levels, and damage with its confidence, by channel."""
-        rows = self.to_dict()["channels"]
-        for row in rows:
-            found = row.pop("confidence")
-            for key in ("damage", "extreme_amplitude"):
-                row[f"{key}_low"], row[f"{key}_high"] = found.pop(key) or (None, None)
-            row |= found
-        levels = [
-            Column("lower_threshold", "Lower threshold"),
-            Column("upper_threshold", "Upper threshold"),
-            Column("measured_min", "Measured min"),
-            Column("min", "New min"),
-            Column("measured_max", "Measured max"),
-            Column("max", "New max"),
-            Column("damage_ratio", "Damage over repeating", style=".3g"),
-        ]
-        intervals = [
-            Column("damage", "Pseudo-damage", style=".3e"),
-            Column("damage_low", "From", style=".3e"),
-            Column("damage_high", "To", style=".3e"),
-            Column("extreme_amplitude", "Extreme amplitude"),
-            Column("extreme_amplitude_low", "From"),
-            Column("extreme_amplitude_high", "To"),
-            Column("cycles_for_half", "Cycles for half the damage"),
-            Column("is_long_enough", "Long enough"),
-        ]
-        title = (
-            f"Where the measurement puts the truth at that length, with {LEVEL:.0%} confidence: slope {self.slope:g}"
-        )
-        return [
-            Table("Peaks over a threshold", [CHANNEL, UNIT, *levels], rows),
-            Table(title, [CHANNEL, *intervals], rows),
-        ]
-
-    def verdict(self) -> str:
-        """The result in words."""
-        text = f"{self.repeats:,} repeats with new peaks last {self.history.duration:,.1f} s."
-        if short := [channel.name for channel in self.channels if not channel.confidence.is_long_enough]:
-            text += f" The record is too short to know the damage within a factor of 2 on {', '.join(short)}."
-        return text
 
 
 def extrapolate_history(
@@ -293,7 +202,7 @@ def _judged(
     repeats: int,
     rule: DamageRule,
     generator: np.random.Generator,
-) -> _Channel:
+) -> LongerChannel:
     name, before, after = history.names[row], history.data[row], longer.data[row]
     sample, damage = CycleSample.from_history(history, name), rule.of(count_cycles(after, residue="repeat"))
     growth = damage / (repeats * rule.damage(sample.amplitude, 0.0, sample.count))
@@ -305,7 +214,7 @@ def _judged(
     found = confidence(sample, rule, repeats, generator, cap=(sides[0].ceiling + sides[1].ceiling) / 2)
     if found.damage and damage > found.damage[1] and growth <= RUNAWAY:
         warn(f"the new damage of '{name}' lies above its {LEVEL:.0%} interval; try a higher --threshold, or a --limit")
-    return _Channel(
+    return LongerChannel(
         name=name,
         unit=history.units[row],
         lower_threshold=sides[0].threshold,

@@ -11,6 +11,7 @@ from support import history
 import rigdrive
 from rigdrive import CycleSample, SNCurve, SpectrumOptions, make_spectrum
 from rigdrive.fatigue.damage import DamageRule
+from rigdrive.reports.sections import section_of
 from rigdrive.spectra.confidence import confidence
 
 pytestmark = pytest.mark.usefixtures("quietly")
@@ -57,6 +58,11 @@ def test_it_says_whether_the_record_is_long_enough(samples, is_long_enough):
     found = spectrum(counted(roads.broad, samples), model="weibull", factor=100)
     assert found.to_dict()["confidence"]["is_long_enough"] is is_long_enough
     assert ("The record is long enough" in found.verdict()) is is_long_enough
+
+
+@pytest.mark.parametrize("samples, passes", [(600, False), (30_000, True)])
+def test_a_report_asks_for_attention_if_a_short_record_is_extrapolated(samples, passes):
+    assert section_of(spectrum(counted(roads.broad, samples), factor=100)).passed is passes
 
 
 def test_it_counts_the_cycles_that_carry_the_damage():

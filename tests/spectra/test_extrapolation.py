@@ -32,6 +32,12 @@ def test_no_model_holds_less_than_the_repeated_measurement(quietly, model, facto
     assert found.extrapolated.cycles == pytest.approx(factor * LONE_HIT.cycles)
 
 
+def test_a_shorter_program_keeps_its_damage_above_a_fatigue_limit(quietly):
+    curve = SNCurve(5, 0.99 * LONE_HIT.amplitude.max(), 1e6, "original")
+    levels = spectrum(LONE_HIT, model="weibull", factor=0.3, curve=curve).levels
+    assert curve.damage(levels.amplitude, levels.cycles) >= 0.3 * curve.damage(LONE_HIT.amplitude, 1)
+
+
 def test_a_raised_spectrum_holds_just_the_measured_damage_and_says_so(quietly):
     found = spectrum(LONE_HIT, model="weibull", factor=10)
     assert damage(found) == pytest.approx(10 * np.sum(LONE_HIT.amplitude**5), rel=1e-3)
@@ -44,10 +50,11 @@ def test_a_model_with_more_damage_is_left_as_it_is(quietly):
     assert "raised" not in found.verdict()
 
 
-def test_a_model_makes_up_for_what_the_gate_omits(quietly):
-    sample = CycleSample.of(np.r_[np.full(100_000, 0.9), 2 + SMALL])
-    assert damage(spectrum(sample, model="weibull3", factor=10, gate=0.3)) == pytest.approx(
-        10 * np.sum(sample.amplitude**5), rel=1e-3
+@pytest.mark.parametrize("small", [100_000, 10_000_000])
+def test_a_model_makes_up_for_what_the_gate_omits(quietly, small):
+    sample = CycleSample.of(np.r_[0.9, 2 + SMALL], np.r_[small, np.ones(400)])
+    assert damage(spectrum(sample, model="weibull3", factor=10, gate=0.3, table_amplitudes="exact")) == pytest.approx(
+        10 * sample.count @ sample.amplitude**5, rel=1e-3
     )
 
 
