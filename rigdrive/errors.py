@@ -112,11 +112,12 @@ def require_between(what: str, value: float | None, low: float, high: float = ma
         raise InputError(f"{what} must {allowed}, not {value:g}")
 
 
-def import_extra(module: str, extra: str) -> ModuleType:
+def import_extra(module: str, extra: str, package: str | None = None) -> ModuleType:
+    package = package or module
     try:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"this needs the package '{module}'; install it with `pip install {module}`, "
+            f"this needs the package '{package}'; install it with `pip install {package}`, "
             f'or with `pip install ".[{extra}]"` in the rigdrive folder'
         ) from error

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from rigdrive.errors import InputError
+from rigdrive.errors import InputError, warn
 from rigdrive.version import __version__
 
 PathLike = str | os.PathLike[str]
@@ -179,6 +179,15 @@ def signature(path: Path) -> tuple[int, ...]:
 def step(operation: str, **settings: Any) -> dict[str, Any]:
     """One entry of a provenance record."""
     return {"operation": operation, "rigdrive": __version__, **plain(settings)}
+
+
+def provenance_from(text: str, source: PathLike) -> tuple[dict[str, Any], ...]:
+    """The steps in a record that a user may have edited along with its file."""
+    with suppress(ValueError):
+        if isinstance(steps := json.loads(text), list) and all(isinstance(s, dict) and "operation" in s for s in steps):
+            return tuple(steps)
+    warn(f"{source}: its record of where it came from is damaged, and is left out")
+    return ()
 
 
 def input_step(path: PathLike, **settings: Any) -> dict[str, Any]:

@@ -85,7 +85,8 @@ def accelerate(
     from rigdrive.editing.cuts import CutList
     from rigdrive.editing.options import EditOptions
     from rigdrive.fatigue.stresses import hot_spot_directions
-    from rigdrive.formats.files import RPC_EXTENSIONS, read, require_output, write
+    from rigdrive.formats import rpc3
+    from rigdrive.formats.files import read, require_output, write
     from rigdrive.formats.rpc3_write import stored_values
     from rigdrive.jobs.stress_files import read_stresses
     from rigdrive.rigs.profile import load_profile
@@ -128,7 +129,7 @@ def accelerate(
         options = replace(options, directions=[*options.directions, *worst])
     stored = (
         functools.partial(stored_values, floating_point=floating_point)
-        if output.suffix.lower() in RPC_EXTENSIONS
+        if output.suffix.lower() in rpc3.EXTENSIONS
         else None
     )
     edit = acceleration.accelerate(history, options, cuts=CutList.load(cuts) if cuts else None, stored=stored)
@@ -168,11 +169,12 @@ def compare(
 ) -> None:
     """Compare two records in time, frequency and damage, or watch a series of responses."""
     from rigdrive.editing import comparison
-    from rigdrive.formats.files import read
+    from rigdrive.formats.files import options_for, read
     from rigdrive.planning import monitoring
 
     check_report(report, force)
-    first = read(reference, reading)
+    own, *for_others = options_for([reference, *others], reading)
+    first = read(reference, own)
     given = {
         "rms_limit": rms_limit,
         "damage_limit": damage_limit,
@@ -182,14 +184,14 @@ def compare(
     limits = {key: value for key, value in given.items() if value is not None}
     if len(others) == 1 and not (watch or limits):
         result = comparison.compare(
-            first, read(others[0], reading), slope=slope, groups=channel_groups(groups, first.names), seed=seed
+            first, read(others[0], for_others[0]), slope=slope, groups=channel_groups(groups, first.names), seed=seed
         )
         save_report(result, report, force)
         show_result(result, as_json)
         return
     if report:
         raise InputError("--report is for the comparison of two files; use --json for a series")
-    trend = monitoring.watch(first, (read(path, reading) for path in others), slope=slope, **limits)
+    trend = monitoring.watch(first, map(read, others, for_others), slope=slope, **limits)
     show(as_json, trend.to_dict(), trend.tables(), "" if trend.first_alarm else trend.verdict())
     if trend.first_alarm:
         raise LimitError(trend.verdict())

@@ -26,7 +26,7 @@ from rigdrive.cli.options import (
 from rigdrive.cli.output import check_report, save_report, show, show_result
 from rigdrive.errors import InputError, quoted, warn
 from rigdrive.formats.options import ReadOptions
-from rigdrive.storage import input_step, path_from, read_json, require_writable, step, write_text
+from rigdrive.storage import path_from, read_json, require_writable, step, write_text
 from rigdrive.tables import Column, Table
 
 if TYPE_CHECKING:
@@ -64,14 +64,14 @@ def rainflow(
     """Count cycles and damage. RPC III and our HDF5 files of any size are streamed."""
     from rigdrive.fatigue.counting import count_records
     from rigdrive.fatigue.projection import direction_damage, direction_text
-    from rigdrive.formats.files import open_stream, read
+    from rigdrive.formats.files import input_steps, open_stream, options_for, read
     from rigdrive.jobs.cycle_files import require_matrix_output, write_matrices
 
     if output:
         require_matrix_output(output, force=force)
     if directions and len(files) > 1:
         raise InputError("--directions takes one file; join several first with `rigdrive condition`")
-    streams = [open_stream(file, reading) for file in files]
+    streams = list(map(open_stream, files, options_for(files, reading)))
     summary = count_records(
         streams,
         residue=residue,
@@ -101,7 +101,10 @@ def rainflow(
             Table(f"RP directions: slope {material.slope:g}, residue repeat, by amplitudes alone", columns, rows)
         )
     if output:
-        inputs = (*(input_step(file, **reading.given()) for file in files), step("rainflow", **summary.settings))
+        inputs = (
+            *(made for file in files for made in input_steps(file, reading)),
+            step("rainflow", **summary.settings),
+        )
         write_matrices(summary, output, provenance=inputs, force=force)
     show(as_json, data, tables, f"Wrote {output}" if output else "")
 

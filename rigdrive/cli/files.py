@@ -54,8 +54,15 @@ def info(
 def convert(
     source: Annotated[Path, argument("A time history or an FRF.", "IN")],
     destination: Annotated[Path, argument(".rsp, .drv, .h5, .csv, .mat or .uff.", "OUT")],
-    *, rig: OptionalRig = None, floating_point: Float = False, force: Force = False, reading: ReadOptions,
-) -> None:  # fmt: skip
+    *,
+    rig: OptionalRig = None,
+    floating_point: Float = False,
+    provenance: Annotated[
+        bool, option("Let a CSV or UFF history carry the record of its origin.", "--provenance")
+    ] = False,
+    force: Force = False,
+    reading: ReadOptions,
+) -> None:
     """Write a file in another format. With --rig, make it a checked drive for that rig."""
     from rigdrive.formats.files import read, require_output, write
     from rigdrive.identification.frf_files import holds_frf, read_frf, write_frf
@@ -69,7 +76,12 @@ def convert(
         require_output(destination, force=force)
         history = prepare_drive(read(source, reading), profile) if profile else read(source, reading)
         write(
-            history, destination, force=force, floating_point=floating_point, frame=profile.frame if profile else 1024
+            history,
+            destination,
+            force=force,
+            floating_point=floating_point,
+            frame=profile.frame if profile else 1024,
+            provenance=provenance,
         )
     say(f"Wrote {destination}")
 
@@ -93,6 +105,13 @@ def _steps(
         list[str] | None, option("Multiply, add, and set the unit. Repeatable.", metavar="NAME=FACTOR[:OFFSET[:UNIT]]")
     ] = None,
     unit: Annotated[list[str] | None, option("Convert a channel. Repeatable.", metavar="NAME=UNIT")] = None,
+    strain: Annotated[
+        list[str] | None,
+        option(
+            "Turn mV/V into strain; the bridge is quarter, half, full or a number. Repeatable.",
+            metavar="NAME=BRIDGE:GAUGE_FACTOR",
+        ),
+    ] = None,
     remove_offset: Annotated[bool, option("Subtract the mean.", "--remove-offset")] = False,
     detrend: Annotated[bool, option("Subtract the mean and a steady drift.", "--detrend")] = False,
     notch: Annotated[
@@ -131,6 +150,12 @@ def _steps(
         {"step": "convert", "channels": [name], "unit": value}
         for name, value in (assignment(text, "--unit", "NAME=UNIT") for text in unit or ())
     ]
+    for name, value in (assignment(text, "--strain", "NAME=BRIDGE:GAUGE_FACTOR") for text in strain or ()):
+        bridge, _, gauge_factor = value.lower().partition(":")
+        active = bridge if bridge.isalpha() else number(bridge, "--strain")
+        steps.append(
+            {"step": "strain", "channels": [name], "bridge": active, "gauge_factor": number(gauge_factor, "--strain")}
+        )
     steps += [{"step": name} for name, wanted in (("offset", remove_offset), ("detrend", detrend)) if wanted]
     steps += [
         {"step": name, "frequency": value} | ({"order": order} if name != "notch" else {})
@@ -180,17 +205,20 @@ def condition(
 ) -> None:
     """Clean records, and show what that does to damage and extremes. Steps run in the order of their options below."""
     from rigdrive.fatigue.changes import changes_table, conditioning_changes
-    from rigdrive.formats.files import read, require_output, write
+    from rigdrive.formats.files import options_for, read, require_output, write
     from rigdrive.signals import combining, conditioning
 
     require_output(output, force=force)
+    readings = options_for(files, reading)
     try:
         # Resampling as a step comes after the repairs and shows in the table; only mixed rates need it at reading.
-        records = [read(file, replace(reading, resample=None) if len(files) == 1 else reading) for file in files]
+        records = (
+            [read(files[0], replace(reading, resample=None))] if len(files) == 1 else list(map(read, files, readings))
+        )
     except InputError:
         if not reading.resample:
             raise
-        records = [read(file, reading) for file in files]
+        records = list(map(read, files, readings))
     before = (
         records[0] if len(records) == 1 else combining.merge(records) if merge else combining.concatenate(records, join)
     )
@@ -225,14 +253,15 @@ def plot(
     reading: ReadOptions,
 ) -> None:
     """Draw time histories, spectra, rainflow matrices or an FRF."""
-    from rigdrive.formats.files import read
+    from rigdrive.formats.files import options_for, read
     from rigdrive.identification.frf_files import holds_frf, read_frf
     from rigdrive.reports import plots
     from rigdrive.storage import require_writable
 
     require_writable(output, force=force)
+    pairs = zip(files, options_for(files, reading), strict=True)
     plots.plot(
-        [read_frf(file) if holds_frf(file) else read(file, reading) for file in files], view, output, force=force
+        [read_frf(file) if holds_frf(file) else read(file, own) for file, own in pairs], view, output, force=force
     )
     if output:
         say(f"Wrote {output}")

@@ -110,7 +110,7 @@ def identify(
     reading: ReadOptions,
 ) -> None:
     """Identify the rig's frequency response from drives and their recordings."""
-    from rigdrive.formats.files import read
+    from rigdrive.formats.files import options_for, read
     from rigdrive.identification import pipeline
     from rigdrive.identification.advice import assess
     from rigdrive.identification.frf_files import require_frf_output, write_frf
@@ -124,10 +124,13 @@ def identify(
             raise InputError(
                 f"{len(drives)} drive(s) came with {len(responses)} response(s); give one response for each drive"
             )
-        return [
-            (read(played, replace(reading, channels=())), read_recording(recorded, profile, reading))
-            for played, recorded in zip(drives, responses, strict=True)
-        ]
+        recorded = []
+        for played, response in zip(drives, responses, strict=True):
+            for_drive, for_response = options_for([played, response], reading)
+            recorded.append(
+                (read(played, replace(for_drive, channels=())), read_recording(response, profile, for_response))
+            )
+        return recorded
 
     require_frf_output(output, force=force)
     check_report(report, force)

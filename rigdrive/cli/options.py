@@ -1,5 +1,6 @@
 """Options that several commands share, and the small notations that they use."""
 
+import dataclasses
 import functools
 import inspect
 import math
@@ -66,39 +67,20 @@ def shared(name: str, build: Callable[..., Any]) -> Callable[[Command], Command]
     return decorate
 
 
-def _reading(
-    channels: Annotated[
-        list[str] | None, option("Reading: pick and rename channels, as Fx,Kraft=Fz,LF_* or 'Fz [kN]'.", metavar="LIST")
-    ] = None,
-    start: Annotated[float | None, option("Reading: from this many seconds after the first sample.")] = None,
-    end: Annotated[float | None, option("Reading: up to this many seconds after the first sample.")] = None,
-    rate: Annotated[float | None, option("Reading: the sample rate of a file that states none.", metavar="HZ")] = None,
-    resample: Annotated[float | None, option("Reading: bring all channels to this rate.", metavar="HZ")] = None,
-    fill_gaps: Annotated[
-        bool, option("Reading: bridge NaN and missing samples by straight lines.", "--fill-gaps")
-    ] = False,
-    allow_truncated: Annotated[
-        bool, option("Reading: take what a file that is cut short still holds.", "--allow-truncated")
-    ] = False,
-    keep_padding: Annotated[
-        bool, option("Reading: keep the fill of an RPC III file's last frame.", "--keep-padding")
-    ] = False,
-    time_column: Annotated[
-        str | None, option("Reading: the column with the time, or 'none' to ignore the file's times.", metavar="NAME")
-    ] = None,
-    time_unit: Annotated[str | None, option("Reading: s, ms, us, ns, min or h.", metavar="UNIT")] = None,
-    encoding: Annotated[
-        str | None, option("Reading: the text encoding, such as cp1252 or gbk.", metavar="NAME")
-    ] = None,
-    separator: Annotated[str | None, option("Reading: one character, 'tab' or 'space'.", metavar="SIGN")] = None,
-    decimal: Annotated[str | None, option("Reading: the decimal mark, . or ,", metavar="SIGN")] = None,
-    data_line: Annotated[int | None, option("Reading: the line of the first row of numbers.")] = None,
-    sheet: Annotated[str | None, option("Reading: the sheet of a workbook.", metavar="NAME")] = None,
-) -> ReadOptions:
-    given: dict[str, Any] = locals() | {"channels": channels or ()}
-    return ReadOptions(**given)
+def _reading(**given: Any) -> ReadOptions:
+    return ReadOptions(channels=given.pop("channels") or (), **given)
 
 
+def _reading_parameter(declared: dataclasses.Field[Any]) -> inspect.Parameter:
+    kind, default = (list[str] | None, None) if declared.default == () else (declared.type, declared.default)
+    flags = ["--" + declared.name.replace("_", "-")] if kind is bool else []
+    described = option(f"Reading: {declared.metadata['help']}", *flags, metavar=declared.metadata["metavar"])
+    return inspect.Parameter(
+        declared.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, described]
+    )
+
+
+_reading.__signature__ = inspect.Signature([*map(_reading_parameter, dataclasses.fields(ReadOptions))])  # type: ignore[attr-defined]
 reads_files = shared("reading", _reading)
 
 

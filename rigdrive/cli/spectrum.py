@@ -117,7 +117,7 @@ def spectrum(
     reading: ReadOptions,
 ) -> None:
     """Extrapolate cycles to a load spectrum, and compile a block program."""
-    from rigdrive.formats.files import require_output
+    from rigdrive.formats.files import options_for, require_output
     from rigdrive.jobs.cycle_files import read_cycles
     from rigdrive.spectra.options import SpectrumOptions, rule_of
     from rigdrive.spectra.pipeline import make_spectrum
@@ -162,7 +162,10 @@ def spectrum(
         seed=seed,
     )
     material.warn_of_unused()
-    runs = [read_cycles(file, channel, residue=residue, options=reading) for file in files]
+    runs = [
+        read_cycles(file, channel, residue=residue, options=own)
+        for file, own in zip(files, options_for(files, reading), strict=True)
+    ]
     runs = [replace(run, unit=run.unit or unit) for run in runs]
     if unit and (other := next((run for run in runs if run.unit != unit), None)):
         warn(f"--unit has no effect, as {other.source} is in '{other.unit}'; convert with --channels \"NAME [{unit}]\"")

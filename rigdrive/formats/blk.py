@@ -68,7 +68,7 @@ def _dimension_of(name: str, unit: str) -> tuple[str, str, float]:
     if is_blank(unit) or not (unit.isascii() and unit.isprintable()) or len(unit.split()) > 1:
         raise InputError(
             f"a controller needs the unit of '{name}' as one ASCII word, not '{unit}'; give a missing one with "
-            '--unit, or correct it with --channels "NAME [kN]"'
+            '--unit, or correct it with --channels "NAME [=UNIT]"'
         )
     warn(f"'{unit}' is no force, length, torque or angle, so the profile names no dimension; add it by hand")
     return "", unit.strip(), 1.0

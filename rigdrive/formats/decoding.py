@@ -65,6 +65,12 @@ def decode_text(content: bytes, source: str, encoding: str | None = None) -> str
     return content.decode(encoding, "replace")
 
 
+def decode_head(content: bytes) -> str:
+    """A file's first bytes, well enough to tell its format."""
+    text = content.decode(_marked_encoding(content) or "latin-1", "replace")
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
+
+
 def decode_label(content: bytes, encoding: str | None = None) -> str:
     """A name or a unit inside a binary file."""
     if encoding:

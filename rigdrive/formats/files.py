@@ -1,71 +1,56 @@
-"""`read` and `write`: the format follows a file's first bytes or its extension."""
+"""`read` and `write`, for every format of the registry."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from rigdrive.errors import InputError, RigdriveError, concerning, quoted, warn
-from rigdrive.formats import arrays, hdf5, mdf, tdms, text, uff, xlsx
-from rigdrive.formats.limits import require_room_for
-from rigdrive.formats.options import ReadOptions
-from rigdrive.formats.raw import RawChannel, assemble, bridge_gaps, require_agreeing_rate
-from rigdrive.formats.rpc3_read import open_rpc3
-from rigdrive.formats.rpc3_write import FRAME, write_rpc3
+from rigdrive.errors import InputError, concerning, quoted, warn
+from rigdrive.formats import any_hdf5, hdf5, rpc3
+from rigdrive.formats.assembly import assemble, require_agreeing_rate
+from rigdrive.formats.fills import bridge_gaps
+from rigdrive.formats.limits import require_channel_count, require_room_for
+from rigdrive.formats.options import ReadOptions, WriteOptions, named_time
+from rigdrive.formats.raw import RawChannel
+from rigdrive.formats.registry import WRITERS, format_of, members
+from rigdrive.formats.rpc3_write import FRAME
 from rigdrive.formats.selection import pick_channels, usable_names
 from rigdrive.signals.history import Array, Provenance, TimeHistory, require_finite, same_rate, sealed
 from rigdrive.signals.resampling import resampled
 from rigdrive.signals.stream import Stream
-from rigdrive.storage import PathLike, atomic_path, input_step, require_file, require_writable
-
-RPC_EXTENSIONS = (".rsp", ".drv", ".rpc", ".rp3", ".tim")
-HDF5_EXTENSIONS = (".h5", ".hdf5")
-UFF_EXTENSIONS = (".uff", ".unv")
-_RPC, _HDF5 = "RPC III", "HDF5"
-_READERS: dict[str, Callable[[Path, ReadOptions], list[RawChannel]]] = {
-    _HDF5: arrays.read_hdf5, "MAT": arrays.read_mat, "NPY": arrays.read_npy, "NPZ": arrays.read_npz,
-    "xlsx": xlsx.read_xlsx, "MDF": mdf.read_mdf, "TDMS": tdms.read_tdms, "UFF": uff.read_uff, "text": text.read_text,
-}  # fmt: skip
-_SIGNATURES = {
-    b"FORMAT\0": _RPC, b"FORMAT" + b" " * 26: _RPC, b"\x89HDF": _HDF5, b"MATLAB 7.3": _HDF5, b"MATLAB 5": "MAT",
-    b"\x93NUMPY": "NPY", b"MDF     ": "MDF", b"UnFinMF ": "MDF", b"TDSm": "TDMS",
-}  # fmt: skip
-_EXTENSIONS = {
-    **dict.fromkeys(RPC_EXTENSIONS, _RPC), **dict.fromkeys(HDF5_EXTENSIONS, _HDF5),
-    **dict.fromkeys((*UFF_EXTENSIONS, ".uf"), "UFF"), ".mat": "MAT", ".npy": "NPY", ".npz": "NPZ",
-    ".xlsx": "xlsx", ".xlsm": "xlsx", ".mf4": "MDF", ".mdf": "MDF", ".tdms": "TDMS",
-}  # fmt: skip
-_WRITERS: dict[str, Callable[[TimeHistory, Path], None]] = {
-    ".csv": text.write_csv, ".mat": arrays.write_mat,
-    **dict.fromkeys(HDF5_EXTENSIONS, hdf5.write_history), **dict.fromkeys(UFF_EXTENSIONS, uff.write_uff),
-}  # fmt: skip
-
-
-def format_of(path: PathLike) -> str:
-    path = require_file(path)
-    with path.open("rb") as file:
-        head = file.read(32)
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: this is an old or encrypted Office file; save it as .xlsx or CSV")
-    by_extension = _EXTENSIONS.get(path.suffix.lower(), "xlsx" if head.startswith(b"PK\x03\x04") else "text")
-    return next((kind for signature, kind in _SIGNATURES.items() if head.startswith(signature)), by_extension)
+from rigdrive.storage import PathLike, atomic_path, input_step, require_writable
 
 
 def stored_kind(path: PathLike) -> str:
     """Which of our own HDF5 kinds the file holds, or '' for any other file."""
-    if format_of(path) != _HDF5:
+    if format_of(path) is not any_hdf5.FORMAT:
         return ""
-    with hdf5.opened(path) as file:
+    with hdf5.opened(members(path)[0]) as file:
         return hdf5.kind_of(file)
 
 
+def options_for(paths: Sequence[PathLike], options: ReadOptions) -> list[ReadOptions]:
+    """One set of options for each of several files. Beside other files, those that have no times pass over theirs."""
+    if not (named_time(options) or options.time_unit):
+        return [options] * len(paths)
+    has_times = [format_of(path) is not rpc3.FORMAT and not stored_kind(path) for path in paths]
+    without = replace(options, time_column="none" if options.ignores_time else None, time_unit=None)
+    return [options if own or not any(has_times) else without for own in has_times]
+
+
+def input_steps(path: PathLike, options: ReadOptions) -> Provenance:
+    return tuple(input_step(file, **options.given()) for file in members(path))
+
+
 def read(path: PathLike, options: ReadOptions | None = None) -> TimeHistory:
-    """Read a time history from any supported file. Whatever is left out or changed raises a RigdriveWarning."""
+    """Read a time history from any supported file. Whatever is left out or changed raises a RigdriveWarning.
+
+    A name with * in it, or a folder of DAC or imc files, gives the channels of all those files side by side.
+    """
     options = options or ReadOptions()
-    return loaded(open_stream(path, options), lambda: (input_step(path, **options.given()),))
+    return loaded(open_stream(path, options), lambda: input_steps(path, options))
 
 
 def loaded(stream: Stream, origin: Callable[[], Provenance] = tuple) -> TimeHistory:
@@ -103,25 +88,30 @@ def open_stream(path: PathLike, options: ReadOptions | None = None) -> Stream:
 
 
 def _open(path: Path, options: ReadOptions) -> Stream:
+    files = members(path)
+    if files != [path]:
+        require_channel_count(len(files))
+        channels: list[RawChannel] = []
+        for file in files:
+            with concerning(file.name):
+                channels += _as_channels(format_of(file).read(file, options))
+            require_room_for(sum(len(channel.values) for channel in channels if channel.values is not None))
+        return assemble(channels, options, str(path))
     kind = format_of(path)
-    if kind == _RPC:
-        return _picked(open_rpc3(path, options), options, str(path))
-    if stored_kind(path):
-        return _picked(hdf5.open_history(path), options, str(path))
-    with nullcontext() if kind == "text" else foreign_parser(kind):
-        channels = _READERS[kind](path, options)
-    return assemble(channels, options, str(path))
+    found = kind.read(path, options)
+    if not isinstance(found, Stream):
+        return replace(assemble(found, options, str(path)), provenance=kind.provenance(path) if kind.provenance else ())
+    if named_time(options) or options.time_unit not in (None, "s") or options.fill_value is not None:
+        return replace(assemble(_as_channels(found), options, str(path)), provenance=found.provenance)
+    return _picked(found, options, str(path))
 
 
-@contextmanager
-def foreign_parser(kind: str) -> Iterator[None]:
-    """Other people's parsers raise anything at all on a damaged file."""
-    try:
-        yield
-    except (RigdriveError, MemoryError, PermissionError, Warning):
-        raise
-    except Exception as error:
-        raise InputError(f"it is no whole {kind} file ({error}); copy or export it again") from error
+def _as_channels(found: Sequence[RawChannel] | Stream) -> Sequence[RawChannel]:
+    if not isinstance(found, Stream):
+        return found
+    return [
+        RawChannel(*channel, found.sample_rate) for channel in zip(found.names, found.units, _whole(found), strict=True)
+    ]
 
 
 def _picked(stream: Stream, options: ReadOptions, source: str) -> Stream:
@@ -182,24 +172,29 @@ def _within_time_range(stream: Stream, options: ReadOptions) -> Stream:
 
 def require_output(path: PathLike, *, force: bool) -> None:
     """Refuse, before the work starts, a name that `write` would refuse after it."""
-    if Path(path).suffix.lower() not in (*RPC_EXTENSIONS, *_WRITERS):
-        raise InputError(f"{path}: the format follows the extension; use one of {quoted([*RPC_EXTENSIONS, *_WRITERS])}")
+    if Path(path).suffix.lower() not in WRITERS:
+        raise InputError(f"{path}: the format follows the extension; use one of {quoted(WRITERS)}")
     require_writable(path, force=force)
 
 
 def write(
-    history: TimeHistory, path: PathLike, *, force: bool = False, floating_point: bool = False, frame: int = FRAME
+    history: TimeHistory,
+    path: PathLike,
+    *,
+    force: bool = False,
+    floating_point: bool = False,
+    frame: int = FRAME,
+    provenance: bool = False,
 ) -> None:
     """Write `history` in the format of the extension, whole or not at all.
 
     `force` replaces an existing file. RPC III holds 16-bit counts unless `floating_point` is set, in frames of
-    `frame` samples. A `.drv` file needs a history with full scales, as `prepare_drive` gives.
+    `frame` samples. A `.drv` file needs a history with full scales, as `prepare_drive` gives. With `provenance`,
+    CSV and UFF carry the history's record of its origin, as the other formats always do.
     """
     require_output(path, force=force)
-    extension = Path(path).suffix.lower()
+    writer = WRITERS[Path(path).suffix.lower()].write
+    assert writer is not None
     with concerning(path), atomic_path(path, force=force) as scratch:
-        if extension in RPC_EXTENSIONS:
-            for remark in write_rpc3(history, scratch, floating_point, frame):
-                warn(f"{path}: {remark}")
-        else:
-            _WRITERS[extension](history, scratch)
+        for remark in writer(history, scratch, WriteOptions(floating_point, frame, provenance)) or ():
+            warn(f"{path}: {remark}")

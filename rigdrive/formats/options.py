@@ -1,7 +1,7 @@
 """What a user can say about a file to be read."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from rigdrive.errors import InputError, require_between, require_choice, require_positive
@@ -9,25 +9,32 @@ from rigdrive.errors import InputError, require_between, require_choice, require
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 
 
+def _option(default: Any, help: str, metavar: str | None = None) -> Any:
+    """The command line and job files make their options from these fields."""
+    return field(default=default, metadata={"help": help, "metavar": metavar})
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """Which part of a file to read, and how to settle what the file leaves open. See docs/formats.md."""
 
-    channels: Sequence[str] = ()
-    start: float | None = None
-    end: float | None = None
-    rate: float | None = None
-    resample: float | None = None
-    fill_gaps: bool = False
-    allow_truncated: bool = False
-    keep_padding: bool = False
-    time_column: str | None = None
-    time_unit: str | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    data_line: int | None = None
-    sheet: str | None = None
+    channels: Sequence[str] = _option((), "pick and rename channels, as Fx,Kraft=Fz,LF_* or 'Fz [kN]'.", "LIST")
+    start: float | None = _option(None, "from this many seconds after the first sample.")
+    end: float | None = _option(None, "up to this many seconds after the first sample.")
+    rate: float | None = _option(None, "the sample rate of a file that states none.", "HZ")
+    resample: float | None = _option(None, "bring all channels to this rate.", "HZ")
+    fill_gaps: bool = _option(False, "bridge NaN and missing samples by straight lines.")
+    allow_truncated: bool = _option(False, "take what a file that is cut short still holds.")
+    keep_padding: bool = _option(False, "keep the fill of an RPC III file's last frame.")
+    time_column: str | None = _option(None, "the column with the time, or 'none' to ignore the file's times.", "NAME")
+    time_unit: str | None = _option(None, "s, ms, us, ns, min or h.", "UNIT")
+    encoding: str | None = _option(None, "the text encoding, such as cp1252 or gbk.", "NAME")
+    separator: str | None = _option(None, "one character, 'tab' or 'space'.", "SIGN")
+    decimal: str | None = _option(None, "the decimal mark, . or ,", "SIGN")
+    data_line: int | None = _option(None, "the line of the first row of numbers.")
+    sheet: str | None = _option(None, "the sheet of a workbook.", "NAME")
+    fill_value: float | None = _option(None, "the number that marks a missing sample.")
+    keep_fill_values: bool = _option(False, "take numbers such as -9999 as measured.")
 
     def __post_init__(self) -> None:
         object.__setattr__(
@@ -54,3 +61,17 @@ class ReadOptions:
     def given(self) -> dict[str, Any]:
         defaults = asdict(ReadOptions())
         return {key: value for key, value in asdict(self).items() if value != defaults[key]}
+
+
+def named_time(options: ReadOptions) -> str | None:
+    """The column that the user says is the time."""
+    return None if options.ignores_time else options.time_column
+
+
+@dataclass(frozen=True)
+class WriteOptions:
+    """RPC III's number type and frame, and whether CSV and UFF are to carry the provenance."""
+
+    floating_point: bool
+    frame: int
+    provenance: bool

@@ -6,11 +6,13 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rigdrive.errors import InputError, quoted, warn
+from rigdrive.errors import InputError, concerning, quoted, warn
 from rigdrive.signals.history import channel_index
-from rigdrive.signals.units import conversion_factor, is_blank
+from rigdrive.signals.units import conversion_factor, is_blank, is_convertible
 
 _WITH_UNIT = re.compile(r"(.*?)\s*\[([^\[\]]*)\]")
+# Labels that a recorder leaves on a channel that has been scaled since. They say nothing of a load's size.
+_RAW_LABELS = re.compile(r"m?v|volts?|m?a|counts?|digits?|bits?|raw|eu|units?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,14 @@ class Pick:
     name: str
     unit: str
     factor: float = 1.0
+
+
+@dataclass(frozen=True)
+class _Wished:
+    index: int
+    name: str
+    unit: str | None
+    by_pattern: bool = False
 
 
 def clean_label(text: str) -> str:
@@ -43,21 +53,26 @@ def usable_names(names: Sequence[str], source: str) -> list[str]:
 
 
 def pick_channels(names: Sequence[str], units: Sequence[str], wishes: Sequence[str], source: str) -> list[Pick]:
-    """Each wish is NAME, OLD=NEW or a pattern with `*`, perhaps followed by [UNIT]; commas separate wishes."""
+    """Each wish is NAME, OLD=NEW or a pattern with `*`, perhaps followed by [UNIT] or [=UNIT].
+
+    Commas separate wishes. A pattern passes over the channels that other wishes give under their own name.
+    """
     units = ["" if is_blank(unit) else clean_label(unit) for unit in units]
     if not wishes:
         return [Pick(index, name, unit) for index, (name, unit) in enumerate(zip(names, units, strict=True))]
-    picks = []
-    for wish in wishes:
-        for found in _resolve_list(clean_label(wish), names):
-            index, name, unit = found
-            picks.append(_in_unit(Pick(index, name, units[index]), unit, source))
+    found = [item for wish in wishes for item in _resolve_list(clean_label(wish), names)]
+    named = {(item.index, item.name) for item in found if not item.by_pattern}
+    picks = [
+        _in_unit(Pick(item.index, item.name, units[item.index]), item.unit, source)
+        for item in found
+        if not (item.by_pattern and (item.index, item.name) in named)
+    ]
     if repeated := [name for name, count in Counter(pick.name for pick in picks).items() if count > 1]:
         raise InputError(f"--channels gives {quoted(repeated)} more than once; name each channel once")
     return picks
 
 
-def _resolve_list(wish: str, names: Sequence[str]) -> list[tuple[int, str, str | None]]:
+def _resolve_list(wish: str, names: Sequence[str]) -> list[_Wished]:
     pieces, found = wish.split(","), []
     while pieces:
         # A name may hold commas itself, so the longest run of pieces that starts with one goes first.
@@ -67,33 +82,31 @@ def _resolve_list(wish: str, names: Sequence[str]) -> list[tuple[int, str, str |
     return found
 
 
-def _resolve(item: str, names: Sequence[str]) -> list[tuple[int, str, str | None]]:
+def _resolve(item: str, names: Sequence[str]) -> list[_Wished]:
     unit = None
     if item not in names and (with_unit := _WITH_UNIT.fullmatch(item)):
         item, unit = with_unit[1], with_unit[2].strip()
     if item in names:
-        return [(names.index(item), item, unit)]
+        return [_Wished(names.index(item), item, unit)]
     for sign in re.finditer("=", item):
         old, new = item[: sign.start()].strip(), item[sign.end() :].strip()
         if old in names and new:
-            return [(names.index(old), new, unit)]
+            return [_Wished(names.index(old), new, unit)]
     pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", item))))
-    matches = [(index, name, unit) for index, name in enumerate(names) if pattern.fullmatch(name)]
-    return matches or [
-        (channel_index(names, item.rpartition("=")[0] if item[-1:] != "=" and "=" in item else item), "", None)
-    ]
+    if matches := [_Wished(index, name, unit, True) for index, name in enumerate(names) if pattern.fullmatch(name)]:
+        return matches
+    old = item.rpartition("=")[0] if item[-1:] != "=" and "=" in item else item
+    return [_Wished(channel_index(names, old), "", None)]
 
 
 def _in_unit(pick: Pick, unit: str | None, source: str) -> Pick:
+    """[UNIT] converts. [=UNIT] says that the values are in that unit, whatever their label."""
     if unit is None:
         return pick
-    factor = 1.0
-    if pick.unit:
-        try:
-            factor = conversion_factor(pick.unit, unit)
-        except InputError:
-            warn(
-                f"{source}: channel '{pick.name}' is relabelled from '{pick.unit}' to '{unit}'; "
-                "its values are unchanged"
-            )
-    return Pick(pick.index, pick.name, unit, factor)
+    if unit.startswith("=") or not pick.unit:
+        return Pick(pick.index, pick.name, unit.removeprefix("=").strip())
+    if not is_convertible(pick.unit, unit) and (_RAW_LABELS.fullmatch(pick.unit) or is_blank(unit)):
+        warn(f"{source}: channel '{pick.name}' is relabelled from '{pick.unit}' to '{unit}'; its values are unchanged")
+        return Pick(pick.index, pick.name, unit)
+    with concerning(f"channel '{pick.name}'"):
+        return Pick(pick.index, pick.name, unit, conversion_factor(pick.unit, unit))

@@ -8,44 +8,111 @@ from typing import Any
 
 import numpy as np
 
-from rigdrive.errors import InputError, import_extra, warn
-from rigdrive.formats.options import ReadOptions
-from rigdrive.formats.raw import RawChannel, attach_time, numeric
+from rigdrive.errors import import_extra
+from rigdrive.formats.clocks import attach_time, is_plain_time
+from rigdrive.formats.decoding import decode_label
+from rigdrive.formats.format import Format, foreign_parser, logged_by, relay, starts_with
+from rigdrive.formats.options import SECONDS_PER, ReadOptions
+from rigdrive.formats.raw import RawChannel, accept_cut, numeric, over_other_axis, stepped
+
+_CUT, _CUT_CHUNK, _UNDECODED = "Last segment", "Data size", "Error decoding string"
+_LABVIEW_EPOCH = np.datetime64("1904-01-02")
 
 
-def read_tdms(path: Path, options: ReadOptions) -> list[RawChannel]:
+def _read(path: Path, options: ReadOptions) -> list[RawChannel]:
     nptdms = import_extra("nptdms", "tdms")
-    nptdms.log.log_manager.set_level(logging.ERROR)
-    file = nptdms.TdmsFile.read(path)
-    if file.file_status.incomplete_final_segment:
-        if not options.allow_truncated:
-            raise InputError("it is cut short in its last segment; copy it again, or use --allow-truncated")
-        warn(f"{path}: it is cut short; the samples before the cut are read")
-    uses = Counter(channel.name for group in file.groups() for channel in group.channels())
-    starts = [
-        c.properties["wf_start_time"] for g in file.groups() for c in g.channels() if "wf_start_time" in c.properties
-    ]
-    channels = []
-    for group in file.groups():
-        columns = [_channel(channel, min(starts, default=None)) for channel in group.channels()]
-        if columns and not any(column.rate for column in columns):
-            columns = attach_time(columns, options, str(path), named=True)
-        for column in columns:
-            if column.time is not None and column.values is not None and len(column.time) != len(column.values):
-                column = replace(
-                    column, fault=f"channel '{column.name}' is not as long as its time; leave it out with --channels"
-                )
-            channels.append(replace(column, name=f"{group.name}/{column.name}") if uses[column.name] > 1 else column)
+    with foreign_parser("TDMS", path), logged_by("nptdms") as remarks:
+        file = nptdms.TdmsFile.read(path)
+        texts = [record.getMessage() for record in remarks]
+        is_cut = file.file_status.incomplete_final_segment or any(text.startswith(_CUT) for text in texts)
+        if is_cut:
+            accept_cut(options, path, "its last segment is incomplete")
+        for text in dict.fromkeys(texts):
+            if not text.startswith((_CUT, _UNDECODED)) and not (is_cut and text.startswith(_CUT_CHUNK)):
+                relay("TDMS", path, text)
+        labels, everything = _legacy_labels(remarks), [c for group in file.groups() for c in group.channels()]
+        uses = Counter(channel.name for channel in everything)
+        origin = min((start for channel in everything if (start := _start_of(channel)) is not None), default=None)
+        channels = []
+        for group in file.groups():
+            columns = [_channel(channel, origin, labels, remarks) for channel in group.channels()]
+            for column in _timed(_of_one_length(columns) if is_cut else columns, options, str(path)):
+                is_repeated = uses[column.name] > 1
+                channels.append(replace(column, name=f"{group.name}/{column.name}") if is_repeated else column)
     return channels
 
 
-def _channel(channel: Any, origin: Any) -> RawChannel:
-    properties, values = channel.properties, np.asarray(channel[:])
+def _legacy_labels(remarks: list[logging.LogRecord]) -> dict[str, str]:
+    """npTDMS spoils text that is no UTF-8, but logs its bytes. Two texts that it spoils alike stay spoilt."""
+    found = {record.args[0] for record in remarks if record.getMessage().startswith(_UNDECODED)}  # type: ignore[index]
+    contents = [content for content in found if isinstance(content, bytes)]
+    spoilt = [content.decode("utf-8", "replace") for content in contents]
+    return {
+        text: decode_label(content) for text, content in zip(spoilt, contents, strict=True) if spoilt.count(text) == 1
+    }
+
+
+def _start_of(channel: Any) -> Any:
+    start = channel.properties.get("wf_start_time")
+    return start if start is not None and start > _LABVIEW_EPOCH else None
+
+
+def _channel(channel: Any, origin: Any, labels: dict[str, str], remarks: list[logging.LogRecord]) -> RawChannel:
+    properties, known = channel.properties, len(remarks)
+    values = np.asarray(channel[:])
     unit = str(properties.get("unit_string") or properties.get("NI_UnitDescription") or "")
     if values.dtype.kind == "M" and len(values):
         values, unit = (values - values[0]) / np.timedelta64(1, "s"), "s"
-    step, start = properties.get("wf_increment"), float(properties.get("wf_start_offset", 0.0))
-    if "wf_start_time" in properties:
-        start += float((properties["wf_start_time"] - origin) / np.timedelta64(1, "s"))
-    rate = float(f"{1 / step:.12g}") if step and step > 0 else None
-    return RawChannel(channel.name, unit, numeric(values), rate, start)
+    raw = RawChannel(labels.get(channel.name, channel.name), labels.get(unit, unit), numeric(values))
+    if unscaled := remarks[known:]:
+        fault = f"channel '{raw.name}' cannot be scaled ({unscaled[0].getMessage()}); export it scaled, or leave it out"
+        return replace(raw, fault=f"{fault} with --channels")
+    step, axis_unit = float(properties.get("wf_increment", 0)), str(properties.get("wf_xunit_string", ""))
+    if not axis_unit and str(properties.get("wf_xname", "")).lower().startswith("freq"):
+        return over_other_axis(raw, "frequency")
+    # LabVIEW writes a step of 1 for an array that never had one.
+    is_default = step == 1 and not axis_unit and _start_of(channel) is None
+    raw = stepped(
+        raw, 0 if is_default else step, float(properties.get("wf_start_offset", 0)), labels.get(axis_unit, axis_unit)
+    )
+    if _start_of(channel) is None:
+        return raw
+    return replace(raw, start=raw.start + float((_start_of(channel) - origin) / np.timedelta64(1, "s")))
+
+
+def _of_one_length(columns: list[RawChannel]) -> list[RawChannel]:
+    """A cut leaves a group's first channels longer than its last."""
+    lengths = [(column.rate, len(column.values)) for column in columns if column.values is not None]
+    return [
+        replace(c, values=c.values[: min(n for rate, n in lengths if rate == c.rate)]) if c.values is not None else c
+        for c in columns
+    ]
+
+
+def _timed(columns: list[RawChannel], options: ReadOptions, source: str) -> list[RawChannel]:
+    """A time channel counts where there is no step, or only one of 1 s. One that contradicts a step is a fault."""
+    if not columns or (all(c.rate for c in columns) and not any(map(is_plain_time, columns))):
+        return columns
+    timed = attach_time(columns, options, source, named=True)
+    if options.time_column or len(timed) < len(columns):
+        return timed
+    return [_by_step_or_clock(own, clocked) for own, clocked in zip(columns, timed, strict=True)]
+
+
+def _by_step_or_clock(own: RawChannel, clocked: RawChannel) -> RawChannel:
+    if not own.rate or (own.rate == 1 and clocked.time is not None):
+        return clocked
+    rate, own = own.rate, replace(own, is_clock=clocked.is_clock)
+    if clocked.time is None or len(clocked.time) < 2:
+        return own
+    seconds = float(clocked.time[-1] - clocked.time[0]) * SECONDS_PER[clocked.time_unit or "s"]
+    if clocked.time_unit is None or abs(seconds * rate / (len(clocked.time) - 1) - 1) < 0.01:
+        return own
+    fault = (
+        f"channel '{own.name}' states {rate:g} Hz, which its time channel '{clocked.clock}' contradicts; follow "
+        f'that one with --time-column "{clocked.clock}"'
+    )
+    return replace(own, fault=own.fault or fault)
+
+
+FORMAT = Format("TDMS", starts_with(b"TDSm"), _read, (".tdms",))

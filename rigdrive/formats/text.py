@@ -10,11 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from rigdrive.errors import InputError, warn
+from rigdrive.formats.clocks import attach_time
 from rigdrive.formats.decoding import decode_text
-from rigdrive.formats.options import ReadOptions
-from rigdrive.formats.raw import RawChannel, attach_time
+from rigdrive.formats.format import Format
+from rigdrive.formats.limits import MAX_HEADER_BYTES
+from rigdrive.formats.options import ReadOptions, WriteOptions
+from rigdrive.formats.raw import RawChannel
 from rigdrive.formats.text_cells import (
     CLOCK,
+    LONGEST_CELL,
     MISSING,
     NUMBER,
     TEXT,
@@ -26,13 +30,18 @@ from rigdrive.formats.text_cells import (
     split_cells,
 )
 from rigdrive.formats.text_layout import Layout, find_layout, fit_of, is_filler
-from rigdrive.signals.history import Array, TimeHistory
+from rigdrive.formats.timing import is_ruler, looks_like_time
+from rigdrive.signals.history import Array, Provenance, TimeHistory
+from rigdrive.storage import provenance_from, to_json
 from rigdrive.tables import excel_ready, spreadsheet_text
 
 _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\ufeff": "", "\u200b": ""}
 _DECIMAL_SAMPLE_ROWS = 2000
 _LONGEST_FOOTER = 50
 _WRITE_ROWS = 20_000
+_COUNT_LINES = 10
+_LONGEST_HEADER_IN_DATA = 5
+_PROVENANCE = "# rigdrive provenance: "
 
 
 def text_lines(path: Path, encoding: str | None) -> list[str]:
@@ -46,27 +55,67 @@ def text_lines(path: Path, encoding: str | None) -> list[str]:
     return text.split("\n")
 
 
-def read_text(path: Path, options: ReadOptions) -> list[RawChannel]:
-    return table_channels(text_lines(path, options.encoding), options, str(path))
+def _read(path: Path, options: ReadOptions) -> list[RawChannel]:
+    lines = text_lines(path, options.encoding)
+    if lines[0].lstrip('"').startswith(_PROVENANCE):
+        lines[0] = ""
+    return table_channels(lines, options, str(path))
+
+
+def _read_provenance(path: Path) -> Provenance:
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        line = file.readline(MAX_HEADER_BYTES)
+    if not line.startswith(f'"{_PROVENANCE}'):
+        return ()
+    return provenance_from(line.strip(" ,;\t\r\n")[1:-1].removeprefix(_PROVENANCE).replace('""', '"'), path)
 
 
 def table_channels(lines: list[str], options: ReadOptions, source: str) -> list[RawChannel]:
+    if series := _wrapped_series(lines, options, source):
+        return series
     table = TextTable.of(lines, options, source)
     columns, named, empty_lines = table.columns(), table.has_names, table.empty_lines
     if named and not columns[0].name and _is_counter(columns[0].values) and len(columns) > 1:
         warn(f"{source}: the first column has no name and only counts the rows, so it is left out")
         columns = columns[1:]
-    clock = next((column for column in columns if column.unit == CLOCK), None)
-    columns = [replace(c, name=c.name or "time", unit="s") if c.unit == CLOCK else c for c in columns]
-    channels = attach_time(columns, options, source, named) if named or not clock else []
-    if clock and not any(channel.time is not None for channel in channels):
-        channels = attach_time(columns, replace(options, time_column=clock.name or "time"), source, named=True)
+    _require_first_row_in_time(table, columns)
+    channels = attach_time(columns, options, source, named)
     if empty_lines and not any(channel.time is not None for channel in channels):
         warn(
             f"{source}: {len(empty_lines)} empty row(s) are skipped, the first on line {empty_lines[0]}; "
             "no time column shows whether samples are missing there"
         )
     return channels
+
+
+def _wrapped_series(lines: list[str], options: ReadOptions, source: str) -> list[RawChannel]:
+    """One channel that runs on from line to line, if a header counts all the values and not the rows."""
+    rows = len(lines)
+    counts = {int(word) for line in lines[:_COUNT_LINES] for word in re.findall(r"(?<![\w.+-])\d{2,9}(?![\w.])", line)}
+    width = len(lines[rows // 2].split())
+    if options.data_line or width < 2 or not any(rows - 3 * _COUNT_LINES < count / width <= rows for count in counts):
+        return []
+    words = [line.split() for line in lines]
+    for start in range(1, min(_COUNT_LINES + 1, rows)):
+        total, body = sum(map(len, words[start:])), words[start:]
+        stated = any(re.search(rf"(?<![\w.+-]){total}(?![\w.])", line) for line in lines[:start])
+        if stated and total > 3 * width and all(kind_of(word) == NUMBER for word in body[0]):
+            values = [parse_number(word, options.decimal or ".") for row in body for word in row]
+            if None not in values and not is_ruler(np.array(values[::width])):
+                warn(f"{source}: its header counts {total} values, so they are read as one channel, line after line")
+                return [RawChannel("", "", np.array(values))]
+    return []
+
+
+def _require_first_row_in_time(table: "TextTable", columns: Sequence[RawChannel]) -> None:
+    """A line of counts or settings above a column of times would pass for a sample, and hide that they are times."""
+    values = columns[0].values
+    if table.has_names or values is None or len(columns) < 2 or looks_like_time(values) or not is_ruler(values[1:]):
+        return
+    raise InputError(
+        f"line {table.numbers[0]} does not fit the steady climb of the first column below it; if it is a header, "
+        f"start with --data-line {table.numbers[1]}"
+    )
 
 
 def _is_counter(values: Array | None) -> bool:
@@ -119,11 +168,20 @@ class TextTable:
         if values is None:
             values, faults = _read_cell_by_cell(body, numbers, layout, decimal)
         names = layout.names or [""] * len(layout.kinds)
+        _align_clocks(values, layout, body[0])
         return [
             RawChannel(names[n], CLOCK if kind == CLOCK else layout.units[n], values.get(n), fault=faults.get(n, ""))
             for n, kind in enumerate(layout.kinds)
             if kind != MISSING or names[n] or (n in values and np.isfinite(values[n]).any())
         ]
+
+
+def _align_clocks(values: dict[int, Array], layout: Layout, first_row: str) -> None:
+    """Each column of timestamps counts from its own first second; let all count from the first column's."""
+    cells = split_cells(first_row, layout.separator)
+    clocks = [n for n, kind in enumerate(layout.kinds) if kind == CLOCK and n < len(cells)]
+    for n in clocks[1:]:
+        values[n] = values[n] + np.nan_to_num(np.floor(clock_seconds([cells[clocks[0]], cells[n]])[1]))
 
 
 def _plain_signs(line: str) -> str:
@@ -195,7 +253,7 @@ def _read_quickly(body: list[str], layout: Layout, decimal: str) -> dict[int, Ar
         if CLOCK in layout.kinds and len({line.count(".") for line in body}) > 1:
             return None
         body = [line.replace(",", ".") for line in body]
-    types = {NUMBER: "f8", CLOCK: f"U{min(len(body[0]) + 8, 40)}"}
+    types = {NUMBER: "f8", CLOCK: f"U{min(len(body[0]) + 8, LONGEST_CELL)}"}
     row_type = np.dtype([(str(n), types.get(kind, "U1")) for n, kind in enumerate(layout.kinds)])
     delimiter = None if layout.separator == WHITESPACE else layout.separator
     try:
@@ -215,13 +273,15 @@ def _read_quickly(body: list[str], layout: Layout, decimal: str) -> dict[int, Ar
 def _read_cell_by_cell(
     body: list[str], numbers: Sequence[int], layout: Layout, decimal: str
 ) -> tuple[dict[int, Array], dict[int, str]]:
-    width, needed, rows = len(layout.kinds), _needed_cells(layout), []
+    width, needed, rows = len(layout.kinds), _needed_cells(layout), list[list[str]]()
     for number, line in zip(numbers, body, strict=True):
         cells = split_cells(line, layout.separator)
         if len(cells) < needed or any(cells[width:]):
+            is_header = len(rows) < _LONGEST_HEADER_IN_DATA and TEXT in map(kind_of, cells)
+            remedy = f", or start with --data-line {number + 1} if it ends the header" if is_header else ""
             raise InputError(
                 f"line {number} has {len(cells)} cell(s) where the table has {width} ('{line[:40]}'); "
-                "mend that line, or name the first row of data with --data-line"
+                f"mend that line{remedy}"
             )
         rows.append(cells[:width] + [""] * (width - len(cells)))
     values, faults = {}, {}
@@ -240,9 +300,14 @@ def _read_cell_by_cell(
     return values, faults
 
 
-def write_csv(history: TimeHistory, path: Path) -> None:
+def _write(history: TimeHistory, path: Path, options: WriteOptions) -> None:
     """One header row, the time first, and every number with the digits that give it back exactly."""
     header = io.StringIO()
+    if options.provenance:
+        # In one quoted cell, no part of it can start a formula.
+        csv.writer(header, lineterminator="\n", quoting=csv.QUOTE_ALL).writerow(
+            [_PROVENANCE + to_json(history.provenance, indent=None)]
+        )
     headings = [
         f"{name} [{unit}]" if unit or name.endswith(("]", ")")) or " / " in name else name
         for name, unit in zip(history.names, history.units, strict=True)
@@ -256,3 +321,6 @@ def write_csv(history: TimeHistory, path: Path) -> None:
             block = history.data[:, start : start + _WRITE_ROWS]
             time = np.arange(start, start + block.shape[1]) / history.sample_rate
             file.writelines(",".join(map(repr, row)) + "\n" for row in np.vstack([time, block]).T.tolist())
+
+
+FORMAT = Format("text", lambda _: False, _read, write=_write, written_as=(".csv",), provenance=_read_provenance)

@@ -14,6 +14,7 @@ WHITESPACE = " "
 NUMBER, CLOCK, DATE, MISSING, TEXT = "number", "clock", "date", "missing", "text"
 
 _NUMBER = re.compile(r"[+-]?(\d{1,3}([ ']\d{3})+([.,]\d*)?|\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_NEGATIVE = re.compile(r"\( ?([.,]?\d[\d.,' eE+-]*?) ?\)|([.,]?\d[\d.,' ]*(?:[eE][+-]?\d+)?) ?[-−]|−(.+)", re.ASCII)
 _MISSING = re.compile(r"|-+|[+-]?(nan|inf|infinity)|n/?a|#n/a|#nv|null|none", re.IGNORECASE)
 _DAY = r"\d{1,4}[-./](?:\d{1,2}|[A-Za-z]{3})[-./]\d{1,4}"
 _CLOCK = re.compile(
@@ -24,6 +25,13 @@ _CLOCK = re.compile(
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (".,", ",.")}
 _DAY_FORMATS = ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%d-%b-%Y", "%d-%b-%y")
 _DAY_SECONDS = 86400
+# In English, German, French, Spanish and Italian.
+_MONTHS = (
+    ("jan", "jän", "ene", "gen"), ("feb", "fév"), ("mar", "mär", "mrz"), ("apr", "avr", "abr"), ("may", "mai", "mag"),
+    ("jun", "juin", "giu"), ("jul", "juil", "lug"), ("aug", "aoû", "ago"), ("sep", "set"), ("oct", "okt", "ott"),
+    ("nov",), ("dec", "dez", "déc", "dic"),
+)  # fmt: skip
+LONGEST_CELL = 60
 
 
 def split_cells(line: str, separator: str) -> list[str]:
@@ -37,9 +45,36 @@ def split_cells(line: str, separator: str) -> list[str]:
         return [line]
 
 
+def with_plain_sign(cell: str) -> str:
+    """Spreadsheets also write a negative number as (1.5) or 1.5-."""
+    match = _NEGATIVE.fullmatch(cell)
+    return f"-{match[1] or match[2] or match[3]}" if match else cell
+
+
+def _with_plain_date(cell: str) -> str:
+    """A timestamp that names its month, as year-month-day and the time."""
+    time = re.search(r"[^\W\d_]{3}", cell) and re.search(
+        r"(?<!\d)\d{1,2}:\d\d:\d\d\b([.,]\d+)? ?([AaPp][Mm]\b)?(?!:)", cell
+    )
+    if not time:
+        return cell
+    rest = f"{cell[: time.start()]} {cell[time.end() :]}"
+    months = [number for word in re.findall(r"[^\W\d_]{3,}", rest) if (number := _month(word))]
+    numbers = re.findall(r"\d+", re.sub(r" [+-]\d\d:?\d\d\b", "", rest))
+    if not months or len(numbers) != 2:
+        return cell
+    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    return f"{int(year) + 2000 * (len(year) < 4)}-{months[-1]:02}-{int(day):02} {time[0].strip()}"
+
+
+def _month(word: str) -> int | None:
+    return next((number for number, starts in enumerate(_MONTHS, 1) if word.lower().startswith(starts)), None)
+
+
 def kind_of(cell: str) -> str:
-    if len(cell) > 60:
+    if len(cell) > LONGEST_CELL:
         return TEXT
+    cell = _with_plain_date(with_plain_sign(cell))
     if re.fullmatch(_DAY, cell) and not _GROUPED["."].fullmatch(cell):
         return DATE
     for kind, pattern in ((NUMBER, _NUMBER), (MISSING, _MISSING), (CLOCK, _CLOCK)):
@@ -54,7 +89,7 @@ def decimal_mark(columns: Iterable[Sequence[str]], separator: str) -> str:
     doubts = []
     for cells in columns:
         for mark, other in (".,", ",."):
-            marked = [cell for cell in cells if mark in cell]
+            marked = [with_plain_sign(cell) for cell in cells if mark in cell]
             if sure := next((cell for cell in marked if not _GROUPED[mark].fullmatch(cell)), None):
                 proof.setdefault(mark, sure)
             elif sure := next((cell for cell in marked if cell.count(mark) > 1), None):
@@ -74,7 +109,7 @@ def parse_number(cell: str, decimal: str) -> float | None:
     """NaN for a gap, and None for what is no number with this decimal mark."""
     if _MISSING.fullmatch(cell):
         return float("nan")
-    if not _NUMBER.fullmatch(cell):
+    if not _NUMBER.fullmatch(cell) and not _NUMBER.fullmatch(cell := with_plain_sign(cell)):
         return None
     thousands = "," if decimal == "." else "."
     if thousands in cell and not _GROUPED[thousands].fullmatch(cell):
@@ -95,7 +130,7 @@ def clock_seconds(cells: Sequence[str] | Array) -> Array:
             pass
     seconds, days = np.full(len(cells), np.nan), []
     for row, cell in enumerate(cells):
-        match = _CLOCK.fullmatch(str(cell).strip())
+        match = _CLOCK.fullmatch(_with_plain_date(str(cell).strip()))
         days.append(match["day"] if match else None)
         if match:
             hour = int(match["hour"] or 0)

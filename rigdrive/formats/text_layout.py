@@ -14,6 +14,8 @@ from rigdrive.tables import original_text
 
 COMMENT_STARTS = ("#", "%", "//", "!")
 _SAMPLE_ROWS = 300
+_FEWEST_COUNTED, _MOST_FILLERS = 8, 50
+_COUNTS_COLUMNS = "only counts the columns"
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
 _UNIT_WORD = (
     r"([kmMuµμcGh]|da)?(N|Nm|Nmm|m|s|g|V|A|W|Pa|bar|rad|Hz|e|ε|strain)|deg|grad|°C?|degC|K|%|rpm|h|min|sec|lbf?|kip|in|ft"
@@ -52,19 +54,22 @@ def find_layout(lines: Sequence[str], options: ReadOptions, source: str) -> Layo
     if NUMBER not in kinds:
         raise InputError("no column of numbers was found; check the file's type, or give its --separator")
     first = skipped if options.data_line else _first_data_line(lines, separator, kinds)
-    if not options.data_line and _is_column_count(lines[first : first + 3], separator, first):
-        warn(
-            f"{source}: line {first + 1} only counts the columns and is taken as the header; --data-line overrules that"
-        )
+    header = lines[:first]
+    if not options.data_line and (reason := _why_no_data(lines, first, separator)):
+        warn(f"{source}: line {first + 1} {reason} and is taken as the header; --data-line overrules that")
+        # Column numbers serve as names, and a count does not.
+        header = lines[: first + (reason == _COUNTS_COLUMNS)]
         first += 1
-    names, units = _header(lines[:first], separator, kinds)
+    elif not options.data_line and first and _numbers_channels(split_cells(lines[first], separator)):
+        first += 1
+    names, units = _header(header, separator, kinds)
     return Layout(separator, first, kinds, names, units)
 
 
 def _sample(lines: Sequence[str]) -> list[str]:
     """Rows from the later half, where no header reaches."""
     numbered = [line for line in lines[-20 * _SAMPLE_ROWS :] if not is_filler(line) and re.search(r"\d", line)]
-    plain = [line for line in numbered if re.match(r'[\s",;|]*[+-]?[.,]?\d', line)]
+    plain = [line for line in numbered if re.match(r'[\s",;|]*[+(-]?[.,]?\d', line)]
     numbered = plain if len(plain) > len(numbered) / 2 else numbered
     if not numbered:
         raise InputError("it holds no rows of numbers; check the file's type, and --data-line if you gave it")
@@ -74,6 +79,7 @@ def _sample(lines: Sequence[str]) -> list[str]:
 
 def _separator(sample: list[str], lines: Sequence[str], options: ReadOptions) -> str:
     bare = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in sample]
+    bare = [re.sub(r"\(([\d.,]+)\)|(?<![\d.,:-])([\d.,]+)-(?![\d.])", r"\1\2", line) for line in bare]
     for separator in ";|\t":
         if sum(separator in line for line in bare) > len(bare) / 2:
             return separator
@@ -131,6 +137,30 @@ def _first_data_line(lines: Sequence[str], separator: str, kinds: list[str]) -> 
             return number
         seen_names = seen_names or (complete and (right, wrong) == (0, expected) and not names_follow)
     raise InputError(f"no row of numbers starts within {MAX_HEADER_LINES} lines; name the first with --data-line")
+
+
+def _why_no_data(lines: Sequence[str], first: int, separator: str) -> str:
+    """What else the first row of numbers is, if it is no sample."""
+    if _is_column_count(lines[first : first + 3], separator, first):
+        return _COUNTS_COLUMNS
+    counts = [int(cell) for cell in split_cells(lines[first], separator) if cell.isascii() and cell.isdigit()]
+    below = len(lines) - first - 1
+    if not any(_FEWEST_COUNTED <= count <= below < count + _MOST_FILLERS for count in counts):
+        return ""
+    rows = [line for line in lines[first + 1 :] if not is_filler(line)]
+    if len(rows) not in counts:
+        return ""
+    # Whole numbers may hit the count by chance, unless it stands out among them.
+    column = [cell.isdigit() and int(cell) for cell in split_cells(lines[first], separator)].index(len(rows))
+    cells = [cells[column] for row in rows[:_SAMPLE_ROWS] if column < len(cells := split_cells(row, separator))]
+    is_unlike = not all(re.fullmatch(r"[+-]?\d+", cell) for cell in cells)
+    return "counts the rows" if is_unlike or all(2 * abs(int(cell)) < len(rows) for cell in cells) else ""
+
+
+def _numbers_channels(cells: Sequence[str]) -> bool:
+    """Whether a row has nothing under the time, and 1, 2, 3 under the channels."""
+    blank, numbers = cells[:1], [cell for cell in cells if cell]
+    return blank == [""] and bool(numbers) and numbers == [str(n + 1) for n in range(len(numbers))]
 
 
 def _is_column_count(lines: Sequence[str], separator: str, first: int) -> bool:

@@ -24,6 +24,24 @@ _TIME_UNITS = {
 # Loggers that stamp each sample scatter by a little; this share of a step still counts as even.
 _JITTER = 0.2
 _CLOCK_DRIFT = 1.5e-6
+_SHORTEST_RULER = 10
+
+
+def words_of(name: str) -> list[str]:
+    """The parts of a name such as Data1_timeForce, in lower case."""
+    return [word.lower() for word in re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))]
+
+
+def words_beside_time(name: str) -> list[str] | None:
+    """What a name says apart from the word for time, or None if it has no such word."""
+    words = words_of(name)
+    others = [word for word in words if not re.fullmatch(rf"{_TIME_WORDS}|\w*zeit|utc", word)]
+    return others if len(others) < len(words) else None
+
+
+def is_time_word(name: str) -> bool:
+    """Whether the name alone means the time. A lone T may be a torque or a temperature."""
+    return len(name) > 1 and bool(_TIME_NAME.fullmatch(name.strip()))
 
 
 def time_unit_of(unit: str) -> str | None:
@@ -104,6 +122,38 @@ def _fit(time: Array, places: Array, resolution: float, hint: float | None) -> T
     return Timing(1 / step, True, uncertainty=allowed / time[-1])
 
 
+def even_rows_advice(time: Array) -> str:
+    """The advice to count rows in place of times, but only if no row seems lost, doubled or out of order."""
+    rows = np.flatnonzero(np.isfinite(time))
+    known = time[rows].astype(float)
+    if len(rows) > 1 and known.min() < known.max():
+        half = len(rows) // 2
+        with np.errstate(over="ignore", invalid="ignore"):
+            step = np.median((known[-half:] - known[:half]) / (rows[-half:] - rows[:half]))
+            off = known - step * rows
+            strays = ~(np.abs(off - np.median(off)) < 0.75 * step)
+        # A lone stamp may be wrong. Two in a row, or one at an end, may as well be right.
+        if not step > 0 or (strays[1:] & strays[:-1]).any() or strays[-1]:
+            return ""
+    return ", or take its rows as evenly spaced with --time-column none --rate HZ"
+
+
+def from_clock_digits(time: Array, is_sure: bool = False) -> Array:
+    """Seconds for a time of day that is written as hhmmss.ss. Unless that is sure, a jump at a full minute shows it."""
+    if not 0 <= time[0] < 240_000 or not 0 <= time[-1] < 240_000:
+        return time
+    steps = np.diff(time.astype(float))
+    if not is_sure and not (np.abs(steps) >= 40).any():
+        return time
+    hours, rest = np.divmod(time.astype(float), 10_000)
+    minutes, seconds = np.divmod(rest, 100)
+    if not (is_sure or ((minutes < 60) & (seconds < 60) & (hours < 24)).all()):
+        return time
+    converted = np.round(3600 * hours + 60 * minutes + seconds, 6)
+    converted[1:] += 86_400 * np.cumsum(np.diff(converted) < -86_000)
+    return converted if is_sure or np.ptp(np.diff(converted)) < min(np.ptp(steps) / 4, 10) else time
+
+
 def analyse_time(time: Array, seconds_per_unit: float = 1.0, hint: float | None = None) -> Timing:
     """Tell even sampling, rounded in print, from gaps and from uneven time. `hint` is a rate that the user gave."""
     if len(time) < 2:
@@ -111,7 +161,7 @@ def analyse_time(time: Array, seconds_per_unit: float = 1.0, hint: float | None 
     if not np.isfinite(time).all():
         raise InputError(
             f"the time is missing in data row {np.flatnonzero(~np.isfinite(time))[0] + 1}; "
-            "mend the file, or ignore its times with --time-column none --rate HZ"
+            f"mend the file{even_rows_advice(time)}"
         )
     resolution = _resolution(time if time.dtype.kind == "f" else time.astype(float)) * seconds_per_unit
     with np.errstate(over="ignore", invalid="ignore"):
@@ -121,7 +171,7 @@ def analyse_time(time: Array, seconds_per_unit: float = 1.0, hint: float | None 
         raise InputError(
             "the time does not move forward at data row "
             f"{np.argmin(steps > 0 if (steps >= 0).all() else steps >= 0) + 2}; "
-            "sort or split the file, or ignore its times with --time-column none --rate HZ"
+            f"sort or split the file{even_rows_advice(time)}"
         )
     usual = float(np.median(steps))
     odd = np.count_nonzero(np.abs(steps - usual) > 0.6 * usual)
@@ -145,3 +195,14 @@ def looks_like_time(values: Array) -> bool:
     steps = np.diff(values.astype(float))
     usual = np.median(steps)
     return bool(steps.min() >= 0 and usual > 0 and np.mean(np.abs(steps - usual) <= 1.01 * usual) > 0.9)
+
+
+def is_ruler(values: Array) -> bool:
+    """Whether a column climbs in steps so even, and for so long, that it can only be an axis."""
+    if len(values) < _SHORTEST_RULER or not looks_like_time(values):
+        return False
+    steps = np.diff(values.astype(float))
+    # Rounding in print gives two sizes of step, and a lost row a few more.
+    usual = np.median(steps)
+    alike = np.abs(steps - usual) <= max(1.001 * _resolution(values.astype(float)), 1e-3 * usual)
+    return bool(alike.mean() > 0.95)

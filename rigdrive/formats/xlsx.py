@@ -1,12 +1,12 @@
 """Excel workbooks, through openpyxl. A sheet goes through the text reader, so both follow the same rules."""
 
 import datetime
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rigdrive.errors import InputError, import_extra, quoted
+from rigdrive.formats.format import Format, Head, foreign_parser
 from rigdrive.formats.options import ReadOptions
 from rigdrive.formats.raw import RawChannel
 from rigdrive.formats.selection import clean_label
@@ -14,17 +14,17 @@ from rigdrive.formats.text import table_channels
 
 # Sheets with fewer numbers than this beside a fuller one are covers and notes.
 _FEW_NUMBERS = 0.1
+_ON_LOOKS = r".*(style|extension is not supported|formatting|Data Validation|header or footer|Print area|image|chart)"
 
 
-def read_xlsx(path: Path, options: ReadOptions) -> list[RawChannel]:
+def _read(path: Path, options: ReadOptions) -> list[RawChannel]:
     return table_channels(sheet_lines(path, options.sheet), replace(options, separator="tab"), str(path))
 
 
 def sheet_lines(path: Path, wanted: str | None) -> list[str]:
     """The rows of the wanted sheet, or of the only one with data, as tab-separated text."""
     openpyxl = import_extra("openpyxl", "xlsx")
-    with warnings.catch_warnings(), path.open("rb") as file:
-        warnings.simplefilter("ignore")
+    with foreign_parser("xlsx", path, _ON_LOOKS), path.open("rb") as file:
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         if wanted is not None and wanted not in book.sheetnames:
             raise InputError(f"it has no sheet '{wanted}'; give --sheet one of {quoted(book.sheetnames)}")
@@ -57,3 +57,11 @@ def _cell_text(cell: Any) -> str:
         return '"' + text.replace('"', '""') + '"' if '"' in text else text
     # Seventeen digits cannot be taken for a number with a thousands mark.
     return "" if cell is None else f"{cell:.16e}" if isinstance(cell, float) else str(cell)
+
+
+def _recognises(head: Head) -> bool:
+    parts = (b"[Content_Types].xml", b"docProps/", b"_rels/", b"xl/")
+    return head.content.startswith(b"PK\x03\x04") and head.content[30:].startswith(parts)
+
+
+FORMAT = Format("xlsx", _recognises, _read, (".xlsx", ".xlsm"))

@@ -1,6 +1,7 @@
 """An FRF on the disk: our HDF5, or UFF 58."""
 
 import json
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,29 +9,31 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import InputError, concerning, quoted, warn
-from rigdrive.formats import hdf5, uff
-from rigdrive.formats.files import HDF5_EXTENSIONS, UFF_EXTENSIONS, foreign_parser, format_of, stored_kind
+from rigdrive.formats import any_hdf5, hdf5, uff
+from rigdrive.formats.files import stored_kind
+from rigdrive.formats.format import foreign_parser
+from rigdrive.formats.registry import format_of, members
 from rigdrive.formats.timing import rate_from_step
 from rigdrive.identification.frf import FRF
+from rigdrive.signals.history import Array
 from rigdrive.storage import PathLike, atomic_path, input_step, require_writable, to_json
 
 _KIND, _VERSION = "rigdrive FRF", 1
 _LABELS = ("drive_names", "drive_units", "response_names", "response_units")
-_MULTIPLE_COHERENCE = 6
 _RESPONSE, _DRIVE = "response: ", "drive: "
 
 
 def holds_frf(path: PathLike) -> bool:
-    if format_of(path) != "UFF":
+    if format_of(path) is not uff.FORMAT:
         return stored_kind(path) == _KIND
-    with concerning(path), foreign_parser("UFF"):
-        kinds = uff.function_types(Path(path))
+    with concerning(path):
+        kinds = uff.function_types(members(path)[0])
     return uff.FREQUENCY_RESPONSE in kinds and uff.TIME_RESPONSE not in kinds
 
 
 def require_frf_output(path: PathLike, *, force: bool) -> None:
-    if Path(path).suffix.lower() not in (*HDF5_EXTENSIONS, *UFF_EXTENSIONS):
-        raise InputError(f"{path}: an FRF is written as one of {quoted((*HDF5_EXTENSIONS, *UFF_EXTENSIONS))}")
+    if Path(path).suffix.lower() not in (*any_hdf5.EXTENSIONS, *uff.EXTENSIONS):
+        raise InputError(f"{path}: an FRF is written as one of {quoted((*any_hdf5.EXTENSIONS, *uff.EXTENSIONS))}")
     require_writable(path, force=force)
 
 
@@ -38,7 +41,7 @@ def write_frf(frf: FRF, path: PathLike, *, force: bool = False) -> None:
     """Write HDF5 or UFF 58, as the extension says."""
     require_frf_output(path, force=force)
     with concerning(path), atomic_path(path, force=force) as scratch:
-        if scratch.suffix.lower() in UFF_EXTENSIONS:
+        if scratch.suffix.lower() in uff.EXTENSIONS:
             uff.write_functions(_functions(frf), scratch)
             return
         with hdf5.created(scratch, _KIND, _VERSION, frf.provenance) as file:
@@ -52,10 +55,10 @@ def read_frf(path: PathLike) -> FRF:
     """Read our HDF5 file, or the frequency response functions of a UFF file."""
     kind = format_of(path)
     with concerning(path):
-        if kind == "UFF":
-            with foreign_parser(kind):
+        if kind is uff.FORMAT:
+            with foreign_parser("UFF", path):
                 frf = _from_functions(uff.read_functions(Path(path)), str(path))
-        elif kind != "HDF5":
+        elif kind is not any_hdf5.FORMAT:
             raise InputError("it holds no FRF; give the file that `rigdrive identify` wrote")
         else:
             with hdf5.opened(path) as file:
@@ -82,7 +85,7 @@ def _functions(frf: FRF) -> list[dict[str, Any]]:
     for row, (response, unit) in enumerate(zip(frf.response_names, frf.response_units, strict=True)):
         common = axis | {"rsp_node": row + 1, "id4": _RESPONSE + response}
         functions.append(
-            common | {"func_type": _MULTIPLE_COHERENCE, "id1": "Multiple coherence", "data": frf.coherence[:, row]}
+            common | {"func_type": uff.MULTIPLE_COHERENCE, "id1": "Multiple coherence", "data": frf.coherence[:, row]}
         )
         functions += [
             common
@@ -131,11 +134,7 @@ def _from_functions(functions: list[dict[str, Any]], source: str) -> FRF:
     matrix = np.array(
         [[cells[response, drive]["data"] for drive in drives] for response in responses], complex
     ).transpose(2, 0, 1)
-    known = {
-        _channel_name(f, "rsp"): f["data"].real
-        for f in functions
-        if f["func_type"] == _MULTIPLE_COHERENCE and len(f["x"]) == len(frequency)
-    }
+    known = _coherences([f for f in functions if len(f["x"]) == len(frequency)], list(drives), source)
     if set(responses) - set(known):
         warn(f"{source}: it holds no coherence, so every line is trusted in full")
     coherence = np.array([known.get(response, np.ones(len(frequency))) for response in responses]).T
@@ -149,3 +148,24 @@ def _from_functions(functions: list[dict[str, Any]], source: str) -> FRF:
         tuple(responses),
         tuple(responses.values()),
     )
+
+
+def _coherences(functions: list[dict[str, Any]], drives: list[str], source: str) -> dict[str, Array]:
+    """Each response's multiple coherence. Where that is missing, its ordinary ones with all drives stand in."""
+    multiple, ordinary = {}, defaultdict[str, dict[str, Array]](dict)
+    for function in functions:
+        kind, response = function["func_type"], _channel_name(function, "rsp")
+        # Our first release wrote its multiple coherence under the number of the ordinary one.
+        is_ours = kind == uff.ORDINARY_COHERENCE and uff.label(function, "id4").startswith(_RESPONSE)
+        if kind == uff.MULTIPLE_COHERENCE or is_ours:
+            multiple[response] = function["data"].real
+        elif kind == uff.ORDINARY_COHERENCE:
+            ordinary[response][_channel_name(function, "ref")] = function["data"].real
+    for response, by_drive in ordinary.items():
+        if response not in multiple and (len(drives) == 1 or set(drives) <= set(by_drive)):
+            multiple[response] = np.minimum(sum(by_drive.values()), 1)
+            if len(drives) > 1:
+                warn(
+                    f"{source}: it holds ordinary coherences only; their sum is taken, which needs uncorrelated drives"
+                )
+    return multiple

@@ -11,12 +11,12 @@ from rigdrive.errors import InputError, concerning, warn
 from rigdrive.fatigue.counting import RainflowSummary
 from rigdrive.fatigue.matrix import RainflowMatrix, matrix_table
 from rigdrive.fatigue.rainflow import pseudo_damage
-from rigdrive.formats import hdf5
-from rigdrive.formats.files import HDF5_EXTENSIONS, foreign_parser, format_of, read, stored_kind
+from rigdrive.formats import any_hdf5, hdf5
+from rigdrive.formats.files import read, stored_kind
 from rigdrive.formats.options import ReadOptions
 from rigdrive.formats.raw import RawChannel
-from rigdrive.formats.text import TextTable, text_lines
-from rigdrive.formats.xlsx import sheet_lines
+from rigdrive.formats.tables import table_in
+from rigdrive.formats.text import TextTable
 from rigdrive.signals.history import Provenance, channel_index
 from rigdrive.spectra.sample import CycleSample, only_channel
 from rigdrive.storage import PathLike, atomic_path, input_step, require_writable, to_json, write_text
@@ -27,7 +27,7 @@ _ARRAYS = ("row_edges", "column_edges", "counts")
 
 
 def require_matrix_output(path: PathLike, *, force: bool) -> None:
-    if Path(path).suffix.lower() not in (*HDF5_EXTENSIONS, ".csv"):
+    if Path(path).suffix.lower() not in (*any_hdf5.EXTENSIONS, ".csv"):
         raise InputError(f"{path}: a rainflow matrix is written as .h5 or .csv")
     require_writable(path, force=force)
 
@@ -94,17 +94,15 @@ def _role(name: str) -> str | None:
 
 
 def _from_table(path: Path, channel: str | None, options: ReadOptions) -> CycleSample | None:
-    kind = format_of(path)
-    if kind not in ("text", "xlsx") or path.stat().st_size > 50 << 20:
+    if not path.is_file() or path.stat().st_size > 50 << 20 or not (found_lines := table_in(path, options)):
         return None
-    with foreign_parser(kind):
-        lines = text_lines(path, options.encoding) if kind == "text" else sheet_lines(path, options.sheet)
+    lines, options = found_lines
     if not any(
         re.search(r"\b(amplitude|range|from)", line, re.I) and re.search(rf"\b({_WORDS['cycles']})\b", line, re.I)
         for line in lines[:100]
     ):
         return None
-    columns = TextTable.of(lines, options if kind == "text" else replace(options, separator="tab"), str(path)).columns()
+    columns = TextTable.of(lines, options, str(path)).columns()
     if {"name", "unit"} <= {column.name for column in columns}:
         raise InputError("a matrix in CSV is for other programs; save it as .h5 to read it back")
     found: dict[str | None, RawChannel] = {_role(column.name): column for column in columns}

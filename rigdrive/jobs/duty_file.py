@@ -1,9 +1,19 @@
 """Events as a TOML file lists them: in a job, or in a duty cycle for `mileage` and `schedule`."""
 
+from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    StrictBool,
+    StrictInt,
+    create_model,
+    model_serializer,
+    model_validator,
+)
 
 from rigdrive.errors import concerning
 from rigdrive.formats.files import open_stream, read
@@ -11,33 +21,39 @@ from rigdrive.formats.options import ReadOptions
 from rigdrive.formats.toml_files import load_settings
 from rigdrive.planning.duty import Event
 from rigdrive.planning.schedule import AvailableDrive
-from rigdrive.settings import Count, Name, NotNegative, Positive, Settings
+from rigdrive.settings import Name, Number, Positive, Settings
 from rigdrive.signals.conditioning import condition
 from rigdrive.signals.history import TimeHistory
 from rigdrive.storage import PathLike
 
+_STRICT = {Sequence[str]: tuple[str, ...], float | None: Number | None, int | None: StrictInt | None, bool: StrictBool}
+_LATER_OPTIONS = ("fill_value", "keep_fill_values")
 
-class ReadTable(Settings):
-    """The reading options of the command line."""
 
-    channels: tuple[str, ...] = ()
-    start: NotNegative | None = None
-    end: Positive | None = None
-    rate: Positive | None = None
-    resample: Positive | None = None
-    fill_gaps: StrictBool = False
-    allow_truncated: StrictBool = False
-    keep_padding: StrictBool = False
-    time_column: str | None = None
-    time_unit: str | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    data_line: Count | None = None
-    sheet: str | None = None
+class _Reading(Settings):
+    @model_validator(mode="after")
+    def _is_valid(self) -> Self:
+        self.options()
+        return self
+
+    @model_serializer(mode="wrap")
+    def _as_first_released(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A job's ledger holds a hash of this, which an option that is not used must not change."""
+        return {
+            key: value for key, value in dump(self).items() if key not in _LATER_OPTIONS or key in self.model_fields_set
+        }
 
     def options(self) -> ReadOptions:
         return ReadOptions(**self.model_dump())
+
+
+if TYPE_CHECKING:
+    ReadTable = _Reading
+else:
+    _KEYS = {item.name: (_STRICT.get(item.type, item.type), item.default) for item in fields(ReadOptions)}
+    ReadTable = create_model(
+        "ReadTable", __base__=_Reading, __doc__="The reading options of the command line.", **_KEYS
+    )
 
 
 class FieldEvent(Settings):

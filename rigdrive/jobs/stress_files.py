@@ -10,11 +10,10 @@ import numpy as np
 
 from rigdrive.errors import InputError, concerning, quoted, warn
 from rigdrive.fatigue.stresses import COMPONENTS, StressTable
-from rigdrive.formats.files import foreign_parser, format_of
 from rigdrive.formats.options import ReadOptions
 from rigdrive.formats.raw import RawChannel
-from rigdrive.formats.text import TextTable, text_lines
-from rigdrive.formats.xlsx import sheet_lines
+from rigdrive.formats.tables import table_in
+from rigdrive.formats.text import TextTable
 from rigdrive.signals.history import Array
 from rigdrive.signals.units import conversion_factor, is_blank, is_convertible
 from rigdrive.storage import PathLike, input_step, require_file
@@ -51,11 +50,9 @@ def read_stresses(path: PathLike, options: ReadOptions | None = None) -> StressT
     """
     path, options = require_file(path), replace(options or ReadOptions(), data_line=None)
     with concerning(path):
-        if (kind := format_of(path)) not in ("text", "xlsx"):
+        if not (found := table_in(path, options)):
             raise InputError("a table of stresses is text or a workbook; name it first, and the record after it")
-        with foreign_parser(kind):
-            lines = text_lines(path, options.encoding) if kind == "text" else sheet_lines(path, options.sheet)
-        table = TextTable.of(lines, options if kind == "text" else replace(options, separator="tab"), str(path))
+        table = TextTable.of(*found, str(path))
         first, *others = table.columns()
         if not table.has_names or not others or first.unit or not _NODE.fullmatch(first.name):
             raise InputError("it needs headings, 'node' for the first column and then loads such as 'Fx [MPa/kN]'")

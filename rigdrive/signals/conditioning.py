@@ -16,6 +16,8 @@ from rigdrive.signals.history import Array, TimeHistory, channel_index, processe
 from rigdrive.signals.resampling import resampled
 from rigdrive.signals.units import conversion_factor, is_blank
 
+_ACTIVE_GAUGES = {"quarter": 1, "half": 2, "full": 4}
+
 
 class Step(Settings):
     def applied(self, history: TimeHistory) -> TimeHistory:
@@ -150,6 +152,23 @@ class Convert(ChannelStep):
         return self.unit
 
 
+class Strain(ChannelStep):
+    """A bridge's output as strain. `bridge` may also be the number of active gauges, such as 1.3 or 2.6."""
+
+    channels: tuple[Name, ...] = Field(min_length=1)
+    bridge: Literal["quarter", "half", "full"] | Positive
+    gauge_factor: Positive
+
+    def changed(self, part: TimeHistory) -> Array:
+        active = _ACTIVE_GAUGES[self.bridge] if isinstance(self.bridge, str) else self.bridge
+        if active > 4:
+            raise InputError(f"a bridge has at most 4 active gauges, not {active:g}")
+        return part.matched(part.names, ["uV/V"] * len(part.names)).data * 4 / (active * self.gauge_factor)
+
+    def new_unit(self, unit: str) -> str:
+        return "um/m"
+
+
 class Taper(ChannelStep):
     """Fade in from the mean, or from zero, and back to it."""
 
@@ -265,7 +284,7 @@ class Stress(Derived):
         def strain(name: str) -> Array:
             channel = history.select([name])
             if is_blank(channel.units[0]):
-                raise InputError(f"channel '{name}' has no unit; state it, as in --channels \"{name} [um/m]\"")
+                raise InputError(f"channel '{name}' has no unit; state it with --channels \"{name} [=UNIT],*\"")
             with concerning(f"channel '{name}'"):
                 return channel.data[0] * conversion_factor(channel.units[0], "m/m")
 
@@ -284,6 +303,7 @@ STEPS: dict[str, type[Step]] = {
     "despike": Despike,
     "calibrate": Calibrate,
     "convert": Convert,
+    "strain": Strain,
     "offset": Offset,
     "detrend": Detrend,
     "notch": Notch,

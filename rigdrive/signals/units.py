@@ -6,17 +6,11 @@ from functools import cache
 from typing import Any
 
 from rigdrive.errors import InputError
+from rigdrive.signals.spellings import plain_phrase, readings
 
-# Spellings that pint would misread: to it, g is a gram, Nm a yarn count and MM a megamolar.
-_WORDS = {
-    "g": "standard_gravity", "G": "standard_gravity", "gn": "standard_gravity", "mg": "millistandard_gravity",
-    "Nm": "(N*m)", "kNm": "(kN*m)", "KNm": "(kN*m)", "daNm": "(daN*m)", "Nmm": "(N*mm)", "kNmm": "(kN*mm)",
-    "KN": "kN", "kn": "kN", "MM": "mm", "DEG": "deg", "Deg": "deg", "Grad": "deg", "MPA": "MPa", "Mpa": "MPa",
-    "lb": "lbf", "lbs": "lbf", "kip": "kilolbf", "sec": "s", "Sec": "s", "v": "V", "Volt": "V", "Volts": "V",
-    "ue": "(um/m)", "uE": "(um/m)", "uε": "(um/m)", "ustrain": "(um/m)", "microstrain": "(um/m)", "strain": "(m/m)",
-}  # fmt: skip
 _NO_UNIT = {"", "unknown", "none", "-"}
 _FACTOR = r"[^\W\d]+(\*\*-?\d)?"
+_WORD = re.compile(r"[^\W\d]+")
 _PRODUCT = re.compile(rf"(1|%|{_FACTOR})([*/]{_FACTOR}){{0,6}}")
 
 
@@ -32,24 +26,59 @@ def _registry() -> Any:
 
 
 def _expression(unit: str) -> str:
-    text = unicodedata.normalize("NFKC", unit.strip()).replace("μ", "u").replace("°", "deg").replace("−", "-")
-    text = re.sub(r"\s*/\s*", "/", text).replace("**", "^")
+    text = unicodedata.normalize("NFKC", unit.strip())
+    for sign, plain in (("μ", "u"), ("Μ", "U"), ("°", "deg"), ("−", "-")):
+        text = text.replace(sign, plain)
+    text = plain_phrase(re.sub(r"\s*/\s*", "/", text).replace("**", "^"))
     text = re.sub(r"(?<=[^\W\d])\^?(-?\d)", r"^\1", text)
     return re.sub(r"\s*[.·⋅*]\s*|\s+|(?<=[^\W\d])-(?=[^\W\d])", "*", text).replace("^", "**")
 
 
 @cache
-def _in_base_units(unit: str) -> tuple[float, Any] | None:
+def _in_base_units(unit: str) -> tuple[float, str] | None:
     """None for what is no plain multiple of base units, such as °C, dB or an unknown word."""
     expression = _expression(unit)
-    if not _PRODUCT.fullmatch(expression):
+    if not _PRODUCT.fullmatch(expression) or _doubt(unit):
         return None
-    expression = re.sub(r"[^\W\d]+", lambda word: _WORDS.get(word[0], word[0]), expression)
+
+    def in_root_units(value: float, text: str) -> Any:
+        return _registry().Quantity(value, _WORD.sub(lambda word: readings(word[0])[0], text)).to_root_units()
+
     try:
-        zero, one = (_registry().Quantity(value, expression).to_root_units() for value in (0.0, 1.0))
+        zero, one = in_root_units(0.0, expression), in_root_units(1.0, expression)
+        first = in_root_units(1.0, expression.partition("/")[0]) if one.unitless else one
     except Exception:  # pint raises many unrelated types for text that it cannot parse
         return None
-    return (float(one.magnitude), one.units) if zero.magnitude == 0 else None
+    if zero.magnitude:
+        return None
+    # Volts over volts cancel as a strain's metres do, but are no strain.
+    is_other_ratio = one.unitless and not first.unitless and not first.check("[length]")
+    return (float(one.magnitude), f"ratio of {first.units}" if is_other_ratio else str(one.units))
+
+
+def _doubt(unit: str) -> tuple[str, ...]:
+    """The readings of a word in the unit that has more than one."""
+    return next((found for word in _WORD.findall(_expression(unit)) if len(found := readings(word)) > 1), ())
+
+
+def _why_not(source: str, target: str) -> str:
+    """The reason that two units do not convert, and a remedy that cannot change a value by mistake."""
+    state = 'say which unit its values are in with --channels "NAME [=UNIT],*"'
+    if is_blank(source):
+        return f"no unit is given to match '{target}'; {state}"
+    if is_blank(target):
+        return f"it is in '{source}', and what it is to match has no unit; give that one its unit"
+    for unit in (source, target):
+        if doubt := _doubt(unit):
+            return f"the unit '{unit}' may mean {' or '.join(doubt)}; {state}"
+    if is_convertible(source, "mV/V") and is_convertible(target, "m/m"):
+        return (
+            f"'{source}' is a bridge's output, and no strain; give the bridge and the gauge factor with "
+            "`rigdrive condition --strain NAME=quarter:2.1`"
+        )
+    if _in_base_units(source) is None:
+        return f"its unit '{source}' is not one that converts to '{target}'; {state}"
+    return f"its unit '{source}' cannot be converted to '{target}'; check the channel or, if mislabelled, {state}"
 
 
 def conversion_factor(source: str, target: str) -> float:
@@ -60,25 +89,22 @@ def conversion_factor(source: str, target: str) -> float:
     >>> conversion_factor("g", "m/s²")
     9.80665
     """
+    if (factor := _factor(source, target)) is None:
+        raise InputError(_why_not(source, target))
+    return factor
+
+
+def _factor(source: str, target: str) -> float | None:
     if _expression(source) == _expression(target) or (is_blank(source) and is_blank(target)):
         return 1.0
     if is_blank(source) or is_blank(target):
-        known = target if is_blank(source) else source
-        raise InputError(f"no unit is given to match '{known}'; state it with --channels \"NAME [{known}]\"")
+        return None
     have, want = _in_base_units(source), _in_base_units(target)
-    if have is None or want is None or have[1] != want[1]:
-        raise InputError(
-            f"its unit '{source}' cannot be converted to '{target}'; check that this is the right channel, "
-            'or correct a wrong label with --channels "NAME [UNIT]"'
-        )
-    return float(f"{have[0] / want[0]:.15g}")
+    return float(f"{have[0] / want[0]:.15g}") if have and want and have[1] == want[1] else None
 
 
 def is_convertible(source: str, target: str) -> bool:
-    try:
-        return bool(conversion_factor(source, target))
-    except InputError:
-        return False
+    return _factor(source, target) is not None
 
 
 def is_acceleration(unit: str) -> bool:

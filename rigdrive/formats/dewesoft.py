@@ -1,0 +1,42 @@
+"""Dewesoft's data files, through dwdatareader and the maker's library in it."""
+
+from pathlib import Path
+from typing import Any
+
+from rigdrive.errors import import_extra
+from rigdrive.formats.format import Format, foreign_parser, starts_with
+from rigdrive.formats.limits import require_channel_count, require_room_for
+from rigdrive.formats.options import ReadOptions
+from rigdrive.formats.raw import RawChannel, numeric
+
+
+def _read(path: Path, options: ReadOptions) -> list[RawChannel]:
+    with foreign_parser("Dewesoft", path):
+        library = import_extra("dwdatareader", "dewesoft")
+        with library.DWFile(str(path)) as file:
+            require_channel_count(len(file))
+            found = {name: _samples_in(channel, library) for name, channel in file.items()}
+            require_room_for(sum(count or 0 for count in found.values()))
+            return [_channel(name, file[name], count, library) for name, count in found.items()]
+
+
+def _samples_in(channel: Any, library: Any) -> int | None:
+    """None for arrays, complex numbers and bytes."""
+    try:
+        return channel.number_of_samples if type(channel) is library.DWChannel and channel.array_size == 1 else None
+    except library.DWError:
+        return 0
+
+
+def _channel(name: str, channel: Any, count: int | None, library: Any) -> RawChannel:
+    if count is None:
+        return RawChannel(name, channel.unit, None)
+    try:
+        time, values = channel.scaled()
+    except library.DWError:
+        return RawChannel(name, channel.unit, None, unusable="are not given out by Dewesoft's library, as those of CAN")
+    # A single value, such as a setting or a statistic, is no history.
+    return RawChannel(name, channel.unit, numeric(values) if len(values) > 1 else None, time=time)
+
+
+FORMAT = Format("Dewesoft", starts_with(b"MULTI_STREAM_FILE"), _read, (".d7d", ".dxd", ".d7z", ".dxz"))

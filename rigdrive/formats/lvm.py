@@ -1,0 +1,146 @@
+"""LabVIEW measurement files: a header, and segments that each have a header of their own and rows."""
+
+import datetime
+import re
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from rigdrive.errors import InputError
+from rigdrive.formats.clocks import timed_by
+from rigdrive.formats.format import Format
+from rigdrive.formats.limits import require_channel_count
+from rigdrive.formats.options import ReadOptions
+from rigdrive.formats.raw import RawChannel, accept_cut, numeric, over_other_axis, stepped
+from rigdrive.formats.text import text_lines
+from rigdrive.formats.text_cells import parse_number
+from rigdrive.signals.history import Array
+
+_AXIS = "X_Value"
+
+
+@dataclass
+class _Segment:
+    """`keys` has the cells of each header line, by column. `rows` are indices of lines."""
+
+    keys: dict[str, list[str]]
+    rows: list[int] = field(default_factory=list)
+
+    def cell(self, key: str, column: int) -> str:
+        cells = self.keys.get(key, [])
+        return cells[column].strip() if column < len(cells) else ""
+
+
+class _File:
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self.path, self.options, self.lines = path, options, text_lines(path, options.encoding)
+        stated = next((line for line in self.lines[:30] if line.startswith("Separator")), "Separator\t")
+        self.separator = stated[len("Separator")]
+        self.segments = self._segments()
+        if not self.segments:
+            raise InputError("it holds no rows of samples; copy or export it again")
+        self.decimal = options.decimal or self.segments[0].cell("Decimal_Separator", 1) or "."
+
+    def _segments(self) -> list[_Segment]:
+        segments: list[_Segment] = []
+        keys: dict[str, list[str]] = {}
+        is_data = is_special = False
+        for index, line in enumerate(self.lines):
+            key = line.partition(self.separator)[0]
+            if key.endswith("_Special***") or is_special:
+                is_special = not key.startswith("***End")
+            elif key == "Channels" or (key and not is_data):
+                keys[key], is_data = line.split(self.separator), key == _AXIS
+                if is_data:
+                    segments.append(_Segment(dict(keys)))
+            elif is_data and line.strip(f" {self.separator}") and not key.startswith(("Notes", "Test_", "UUT_")):
+                segments[-1].rows.append(index)
+        return [segment for segment in segments if segment.rows]
+
+    def number(self, segment: _Segment, key: str, column: int) -> float:
+        return parse_number(segment.cell(key, column), self.decimal) or 0.0
+
+    def columns(self, segment: _Segment, wanted: list[int]) -> dict[int, Array]:
+        rows, width = [self.lines[index].split(self.separator) for index in segment.rows], max(wanted) + 1
+        is_last = segment is self.segments[-1] and segment.rows[-1] == len(self.lines) - 1
+        if is_last and len(rows[-1]) < min(width, len(rows[max(len(rows) - 2, 0)])):
+            accept_cut(self.options, self.path, f"its last row (line {len(self.lines)}) lacks cells")
+            rows.pop()
+        return {column: self._column(segment, rows, column) for column in wanted}
+
+    def _column(self, segment: _Segment, rows: list[list[str]], column: int) -> Array:
+        cells = [row[column].strip() if column < len(row) else "" for row in rows]
+        while cells and not cells[-1]:
+            cells.pop()
+        try:
+            return np.array([cell.replace(self.decimal, ".") for cell in cells], float)
+        except ValueError:
+            values = [parse_number(cell, self.decimal) for cell in cells]
+        if None in values:
+            row = values.index(None)
+            raise InputError(f"line {segment.rows[row] + 1}: '{cells[row][:40]}' is no number; mend the cell")
+        return np.array(values, float)
+
+    def start(self, segment: _Segment, column: int) -> float:
+        """Seconds from the first segment's start, by the stamps if there are any."""
+        stamps = []
+        for owner, place in ((self.segments[0], 1), (segment, column)):
+            numbers = re.findall(r"\d+(?:[.,]\d+)?", f"{owner.cell('Date', place)} {owner.cell('Time', place)}")
+            if len(numbers) != 6:
+                return 0.0
+            *whole, seconds = (float(number.replace(",", ".")) for number in numbers)
+            stamps.append(datetime.datetime(*map(int, whole)) + datetime.timedelta(seconds=seconds))  # type: ignore[arg-type]
+        return (stamps[1] - stamps[0]).total_seconds()
+
+
+def _read(path: Path, options: ReadOptions) -> list[RawChannel]:
+    file = _File(path, options)
+    first = file.segments[0]
+    names = [name.strip() for name in first.keys[_AXIS]]
+    while names[-1] in ("", "Comment"):
+        names.pop()
+    places = [n for n, name in enumerate(names) if name != _AXIS]
+    require_channel_count(len(places))
+    if odd := next((segment for segment in file.segments if segment.keys[_AXIS] != first.keys[_AXIS]), None):
+        raise InputError(f"the segment from line {odd.rows[0] + 1} has other channels; split the file there")
+    axes = {place: max(n for n in range(place) if names[n] == _AXIS) for place in places}
+    tables = [file.columns(segment, sorted({*places, *axes.values()})) for segment in file.segments]
+    last = file.segments[-1]
+    short = [n for n in places if len(tables[-1][n]) < file.number(last, "Samples", _described_at(first, n, axes[n]))]
+    if short:
+        accept_cut(options, path, f"'{names[short[0]]}' has fewer samples than its header says")
+    return [_channel(file, tables, place, axes[place]) for place in places]
+
+
+def _described_at(segment: _Segment, column: int, axis: int) -> int:
+    """Header cells stand above their channel or, where each channel has its own times, perhaps above those."""
+    return column if segment.cell("Samples", column) or not axis else axis
+
+
+def _channel(file: _File, tables: list[dict[int, Array]], column: int, axis: int) -> RawChannel:
+    first = file.segments[0]
+    at, name = _described_at(first, column, axis), first.cell(_AXIS, column)
+    channel = RawChannel(name, first.cell("Y_Unit_Label", at), numeric(np.concatenate([t[column] for t in tables])))
+    if (dimension := first.cell("X_Dimension", at)) not in ("", "Time"):
+        return over_other_axis(channel, dimension.lower())
+    if len({segment.cell("Y_Unit_Label", at) for segment in file.segments}) > 1:
+        return replace(channel, fault=f"channel '{name}' changes its unit between segments; split the file")
+    unit, step = first.cell("X_Unit_Label", at), file.number(first, "Delta_X", at)
+    if len(tables[0][axis]):
+        time = np.concatenate([table[axis][: len(table[column])] for table in tables])
+        return timed_by(channel, RawChannel(_AXIS, unit or "s", time))
+    if any(file.number(segment, "Delta_X", at) != step for segment in file.segments):
+        return replace(channel, fault=f"channel '{name}' changes its time step between segments; split the file")
+    # Delta_X is printed with six decimals, or with seven digits and an exponent.
+    printed = first.cell("Delta_X", at).upper().partition("E")[0]
+    channel = stepped(channel, step, 0.0, unit, digits=max(len(re.sub(r"\D", "", printed).lstrip("0")), 1))
+    starts = np.array([file.start(segment, at) + file.number(segment, "X0", at) for segment in file.segments])
+    lengths = np.array([len(table[column]) for table in tables])
+    if not channel.rate or (np.diff(starts) < (lengths[:-1] + 0.5) / channel.rate).all():
+        return replace(channel, start=float(starts[0]))
+    time = np.concatenate([start + np.arange(n) / channel.rate for start, n in zip(starts, lengths, strict=True)])
+    return replace(channel, rate=None, time=time)
+
+
+FORMAT = Format("LVM", lambda head: head.text.startswith("LabVIEW Measurement"), _read)

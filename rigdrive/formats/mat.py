@@ -1,0 +1,45 @@
+"""MATLAB's files up to version 7. Those of 7.3 are HDF5."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rigdrive.errors import InputError
+from rigdrive.formats.arrays import channels_of
+from rigdrive.formats.format import Format, foreign_parser, starts_with
+from rigdrive.formats.options import ReadOptions, WriteOptions
+from rigdrive.formats.raw import RawChannel
+from rigdrive.formats.variables import Variable
+from rigdrive.signals.history import TimeHistory
+from rigdrive.storage import to_json
+
+
+def _read(path: Path, options: ReadOptions) -> list[RawChannel]:
+    from scipy.io import loadmat
+
+    def flattened(prefix: str, fields: Mapping[str, Any]) -> Iterator[Variable]:
+        for key, value in fields.items():
+            if isinstance(value, list) and all(isinstance(item, dict) for item in value):
+                value = {str(number): item for number, item in enumerate(value, 1)}
+            if isinstance(value, dict):
+                yield from flattened(f"{prefix}{key}/", value)
+            elif not key.startswith("__"):
+                yield Variable(prefix + key, np.asarray(value, dtype=object if isinstance(value, list) else None))
+
+    with foreign_parser("MAT", path):
+        return channels_of(list(flattened("", loadmat(path, simplify_cells=True))), options, str(path))
+
+
+def _write(history: TimeHistory, path: Path, _: WriteOptions) -> None:
+    from scipy.io import savemat
+
+    if history.data.nbytes >= 1 << 31:
+        raise InputError("a MAT file holds at most 2 GB in one variable; write HDF5 (.h5), which MATLAB reads too")
+    labels = {"names": np.array(history.names, dtype=object), "units": np.array(history.units, dtype=object)}
+    record = to_json(history.provenance, indent=None)
+    savemat(path, {"data": history.data.T, "sample_rate": history.sample_rate, **labels, "provenance": record})
+
+
+FORMAT = Format("MAT", starts_with(b"MATLAB 5"), _read, (".mat",), _write, (".mat",))
