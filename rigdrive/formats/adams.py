@@ -3,13 +3,18 @@
 import re
 from pathlib import Path
 
-from rigdrive.formats.format import Format
+from rigdrive.formats.format import Format, Head
 from rigdrive.formats.options import ReadOptions
 from rigdrive.formats.raw import RawChannel
 from rigdrive.formats.text import table_channels, text_lines
 
-_ENTRY = re.compile(r"^\s*([A-Z]{1,2})\.\s+(\.\S.*?)(?:\s*\(([^()]*)\))?\s*$", re.MULTILINE)
+_ENTRY = re.compile(r"^\s*([A-Z]{1,2})\.\s+(\S.*?)(?:\s*\(([^()]*)\))?\s*$", re.MULTILINE)
 _LEGEND_LINES = 1000
+
+
+def _recognises(head: Head) -> bool:
+    letters = [entry[0] for entry in _ENTRY.findall(head.text)]
+    return letters[:2] == ["A", "B"] and bool(re.search(r"^\s*A\s+B\b|^\s*[A-Z]+\.\s+\.", head.text, re.MULTILINE))
 
 
 def _read(path: Path, options: ReadOptions) -> list[RawChannel]:
@@ -25,4 +30,4 @@ def _read(path: Path, options: ReadOptions) -> list[RawChannel]:
     return table_channels([" ".join(line.split()) for line in lines], options, str(path))
 
 
-FORMAT = Format("Adams", lambda head: len(_ENTRY.findall(head.text)) > 1, _read)
+FORMAT = Format("Adams", _recognises, _read)

@@ -8,7 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from rigdrive.errors import require_positive, warn
-from rigdrive.formats.clocks import attach_time, best_of, is_frequency_axis, is_plain_time, partner_of, timed_by
+from rigdrive.formats.clocks import (
+    attach_time,
+    best_of,
+    is_frequency_axis,
+    is_plain_time,
+    partner_of,
+    timed_by,
+    unit_that_gives,
+)
 from rigdrive.formats.limits import require_channel_count
 from rigdrive.formats.options import ReadOptions, named_time
 from rigdrive.formats.raw import RawChannel, numeric, over_other_axis
@@ -21,7 +29,9 @@ _STEP_KEY = re.compile(r"dt|delta_?t|time_?step|sampl(e|ing)_?(interval|period)"
 _NAMES_KEY = re.compile(r"(chan(nel)?_?)?(names|labels)|channels|columns")
 _UNITS_KEY = re.compile(r"(chan(nel)?_?)?units?")
 _OUR_KEYS = ("provenance", "rigdrive_version")
-SETTING_KEYS = (_RATE_KEY, _STEP_KEY, _NAMES_KEY, _UNITS_KEY)
+# Whether such a number multiplies or divides, and whether it was applied already, differs from writer to writer.
+_SCALE_KEY = re.compile(r"scal(e|ing)|scalefactor|scaling_?factor|gain|conversion|slope|factor|multiplier|sensitivity")
+SETTING_KEYS = (_RATE_KEY, _STEP_KEY, _NAMES_KEY, _UNITS_KEY, _SCALE_KEY)
 
 
 def _is_setting(variable: Variable) -> bool:
@@ -40,6 +50,9 @@ def channels_of(variables: list[Variable], options: ReadOptions, source: str) ->
     one_folder = len({variable.folder for variable in series}) == 1
     vectors = {variable.path: _as_column(variable) for variable in series}
     clocks = [v for v in series if vectors[v.path].values is not None and _is_clock(v, vectors[v.path], options)]
+    if any(_rate({key.lower(): value for key, value in folder.items()})[0] for folder in settings.values()):
+        # Beside a sample rate, a capital T is a temperature or a torque.
+        clocks = [clock for clock in clocks if clock.leaf != "T" or named_time(options) == "T"]
     spectra = [v for v in series if is_frequency_axis(vectors[v.path]) and not options.ignores_time]
     for variable in series:
         name = variable.leaf if one_folder else variable.path
@@ -53,6 +66,9 @@ def channels_of(variables: list[Variable], options: ReadOptions, source: str) ->
         clock = _clock_of(variable, clocks, options)
         columns, named = _columns(variable, known, name, clock, source)
         rate, step_unit = _rate(known)
+        columns = _marked_if_unscaled(columns, known, name, source)
+        if clock and rate and len(clocks) == 1 and not options.time_column and not options.time_unit:
+            _warn_if_contradicted(rate, clock, source)
         if clock and not options.ignores_time:
             columns = [timed_by(column, clock) for column in columns]
         elif not clock and any(_holds(v.folder, variable) and v.values.size in variable.values.shape for v in spectra):
@@ -61,6 +77,26 @@ def channels_of(variables: list[Variable], options: ReadOptions, source: str) ->
             columns = attach_time(columns, options, source, named)
         channels += [replace(c, rate=rate, step_unit=step_unit) if c.time is None else c for c in columns]
     return channels
+
+
+def _marked_if_unscaled(
+    columns: list[RawChannel], known: Mapping[str, Array], name: str, source: str
+) -> list[RawChannel]:
+    """Whole numbers beside a scale are counts, and must not keep the unit of what they stand for."""
+    scales = {key: value for key, value in known.items() if _SCALE_KEY.fullmatch(key) and value.dtype.kind in "fiu"}
+    key = next((key for key, value in scales.items() if (value != 1).any()), None)
+    if key is None or not any(column.values is not None and column.values.dtype.kind in "iu" for column in columns):
+        return columns
+    warn(
+        f"{source}: '{name}' holds whole numbers, and its '{key}' of {scales[key].ravel()[0]:g} is not applied, so its "
+        "unit is 'unscaled'; apply the scale with `rigdrive condition --calibrate`"
+    )
+    return [replace(column, unit="unscaled") for column in columns]
+
+
+def _warn_if_contradicted(rate: float, clock: RawChannel, source: str) -> None:
+    if clock.values is not None and not clock.fault and not unit_that_gives(clock.values, rate, clock.unit):
+        warn(f"{source}: it states {rate:g} Hz, which its time '{clock.name}' contradicts; the time is followed")
 
 
 def _holds(folder: str, variable: Variable) -> bool:

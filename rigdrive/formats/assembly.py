@@ -14,16 +14,18 @@ from rigdrive.formats.limits import require_channel_count, require_room_for
 from rigdrive.formats.options import SECONDS_PER, ReadOptions
 from rigdrive.formats.raw import RawChannel
 from rigdrive.formats.selection import pick_channels, usable_names
-from rigdrive.formats.timing import analyse_time, even_rows_advice, from_clock_digits
+from rigdrive.formats.timing import analyse_time, even_rows_advice, without_clock_digits
 from rigdrive.signals.history import Array, require_finite, same_rate
 from rigdrive.signals.resampling import resampled
 from rigdrive.signals.stream import Stream
 
 _SLOWEST_USUAL_RATE, _SLOWEST_BELIEVABLE_RATE = 10.0, 1e-3
+# From 1990 to 2100.
+_SPREADSHEET_DAYS, _ONE_A_SECOND_IN_DAYS = (32_874, 73_051), 80_000
 
 
-# A damaged file can hold signalling NaN, which is named later like any other.
-@np.errstate(invalid="ignore")
+# A damaged file can hold any bits. What is not finite is named later.
+@np.errstate(invalid="ignore", over="ignore")
 def assemble(channels: Sequence[RawChannel], options: ReadOptions, source: str) -> Stream:
     """Pick the wanted channels and put them on one time base, changing samples only where the options ask."""
     chosen = _chosen(obeying(channels, options), options, source)
@@ -104,7 +106,7 @@ def require_agreeing_rate(own: float, given: float) -> None:
     if not same_rate(own, given):
         raise InputError(
             f"its own sample rate is {own:.9g} Hz, not the {given:g} Hz of --rate; "
-            "convert it with --resample, or overrule it with --time-column none"
+            "leave --rate out or, if the file's rate is wrong, overrule it with --time-column none"
         )
 
 
@@ -112,8 +114,9 @@ def _follow_time(
     data: Array, first: RawChannel, names: list[str], options: ReadOptions, source: str
 ) -> tuple[Array, float, float]:
     assert first.time is not None
-    seconds = SECONDS_PER[options.time_unit or first.time_unit or "s"]
-    time = from_clock_digits(first.time) if seconds == 1 else first.time
+    if (unit := options.time_unit or first.time_unit or "s") not in SECONDS_PER:
+        raise InputError(f"the unit of its time, '{unit}', is not known; give it with --time-unit")
+    time, seconds = without_clock_digits(first.time, SECONDS_PER[unit])
     timing = analyse_time(time, seconds, options.rate)
     start, elapsed = first.start + float(time[0]) * seconds, (time - time[0]).astype(float) * seconds
     if not options.time_unit and not timing.even and timing.rate < _SLOWEST_BELIEVABLE_RATE:
@@ -122,6 +125,8 @@ def _follow_time(
             "give it with --time-unit"
         )
     guessed_unit = not (options.time_unit or first.time_unit)
+    if guessed_unit and _SPREADSHEET_DAYS[0] < time[0] < _SPREADSHEET_DAYS[1] and timing.rate > _ONE_A_SECOND_IN_DAYS:
+        raise InputError("its times look like a spreadsheet's days; say so with --time-unit d, or else give their unit")
     if not options.time_unit and timing.rate < (_SLOWEST_USUAL_RATE if guessed_unit else _SLOWEST_BELIEVABLE_RATE):
         warn(
             f"{source}: times in s give a sample rate of only {timing.rate:.4g} Hz; if they are not s, use --time-unit"
@@ -146,6 +151,8 @@ def _follow_time(
     if timing.even:
         return data, timing.rate, start
     steps = np.diff(elapsed)
+    if np.median(steps) == 0:
+        raise InputError(f"its times are coarser than its rows; export finer ones{even_rows_advice(elapsed)}")
     if not options.resample:
         raise InputError(
             f"the time is uneven, with steps from {steps.min():.4g} to {steps.max():.4g} s (mean rate "

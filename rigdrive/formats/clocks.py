@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -46,6 +47,8 @@ def is_plain_time(column: RawChannel) -> bool:
     mentions_time = is_blank(column.unit) and words_beside_time(column.name) is not None
     if unit or is_named:
         return _climbs(column)
+    # A time in a unit that we do not know is still no load.
+    mentions_time = mentions_time or is_time_word(column.name)
     return mentions_time and column.values is not None and is_ruler(_filled(column.values))
 
 
@@ -56,7 +59,10 @@ def is_frequency_axis(column: RawChannel) -> bool:
 
 
 def _unit_of(clock: RawChannel) -> str | None:
-    return "s" if clock.unit == CLOCK else time_unit_of(clock.unit) or named_as_time(clock.name, clock.unit)[1]
+    """None if it states none, and its label if that is no unit of time that we know."""
+    if clock.unit == CLOCK:
+        return "s"
+    return named_as_time(clock.name, clock.unit)[1] or (None if is_blank(clock.unit) else clock.unit)
 
 
 def timed_by(channel: RawChannel, clock: RawChannel) -> RawChannel:
@@ -75,43 +81,78 @@ def timed_by(channel: RawChannel, clock: RawChannel) -> RawChannel:
 
 def partner_of(name: str, clocks: Sequence[RawChannel]) -> RawChannel | None:
     """The one clock that is named after the channel, as `time_Force` or `t2` are after `Force` and `x2`."""
-    words = words_of(name)
-    shared = [
-        len(rest) if (rest := words_beside_time(clock.name)) and set(rest) <= set(words) else 0 for clock in clocks
-    ]
+    words = Counter(words_of(name))
+    shared = [len(rest) if (rest := words_beside_time(c.name)) and Counter(rest) <= words else 0 for c in clocks]
     best = max(shared, default=0)
     return clocks[shared.index(best)] if best and shared.count(best) == 1 else None
 
 
 def _seconds(clock: RawChannel) -> Array:
-    return _filled(np.asarray(clock.values)).astype(float) * SECONDS_PER[_unit_of(clock) or "s"]
+    return _filled(np.asarray(clock.values)).astype(float) * SECONDS_PER.get(_unit_of(clock) or "s", 1.0)
 
 
-def _last_alike(one: RawChannel, other: RawChannel, slack: float) -> bool:
+def _last_alike(one: RawChannel, other: RawChannel) -> bool:
     first, second = _seconds(one), _seconds(other)
-    return len(first) == len(second) and bool(abs(np.ptp(first) - np.ptp(second)) <= slack + 0.01 * np.ptp(first))
+    return len(first) == len(second) and bool(abs(np.ptp(first) - np.ptp(second)) <= 0.01 * np.ptp(first))
 
 
 def best_of(clocks: Sequence[RawChannel], channel: RawChannel) -> RawChannel:
     """Of clocks that might each be a channel's, the first that tells every sample from the next."""
     fine = [clock for clock in clocks if _climbs(clock) and not clock.fault and (np.diff(_seconds(clock)) > 0).all()]
     stated = [clock for clock in fine if _unit_of(clock) == _unit_of(fine[0])]
-    if all(_last_alike(stated[0], clock, 0.0) for clock in stated[1:]):
+    if all(_last_alike(stated[0], clock) for clock in stated[1:]):
         return (fine or [clock for clock in clocks if clock.values is not None] or clocks)[0]
+    return _in_doubt(stated, channel)
+
+
+def _in_doubt(clocks: Sequence[RawChannel], channel: RawChannel) -> RawChannel:
     fault = (
-        f"the times {quoted(clock.name for clock in stated)} differ, and each may be that of '{channel.name}'; "
+        f"the times {quoted(clock.name for clock in clocks)} differ, and each may be that of '{channel.name}'; "
         "name it with --time-column, and its channels with --channels"
     )
-    return replace(stated[0], fault=fault)
+    return replace(clocks[0], fault=fault)
 
 
-def _is_same_time(first: RawChannel, later: RawChannel) -> bool:
-    """Whether a later column only tells the first one's instants in another way, such as the time of day."""
-    if not all(clock.values is not None and np.isfinite(_seconds(clock)).all() for clock in (first, later)):
-        return False
-    one, other = _seconds(first), _seconds(later)
-    has_other_origin = (first.unit == CLOCK) != (later.unit == CLOCK) or other[0] > one[-1] or other[-1] < one[0]
-    return bool(has_other_origin and _last_alike(first, later, 1.0))
+def _are_siblings(one: RawChannel, other: RawChannel) -> bool:
+    """Whether two times are named alike but for a number, a letter or a unit, as those of several channels are."""
+
+    def stem(clock: RawChannel) -> list[str]:
+        return [
+            word
+            for word in words_beside_time(clock.name) or []
+            if word.isalpha() and word[1:] and not time_unit_of(word)
+        ]
+
+    return stem(one) == stem(other) and (one.unit == CLOCK) == (other.unit == CLOCK)
+
+
+def _marked(columns: Sequence[RawChannel]) -> list[RawChannel]:
+    """Beside a time that climbs, a column that only sounds like one, as Tempo or Time gap do, stays a channel."""
+    marked = [replace(column, is_clock=is_plain_time(column)) for column in columns]
+    good = [column for column in marked if column.is_clock and _climbs(column)]
+    if not good:
+        return marked
+    main = next((column for column in good if is_time_word(column.name)), good[0])
+
+    def is_further_time(column: RawChannel) -> bool:
+        if column is main or column.unit == CLOCK or column.values is None:
+            return True
+        if not _climbs(column):
+            return words_of(column.name)[:1] == words_of(main.name)[:1] and _are_siblings(main, column)
+        return _are_siblings(main, column) or is_ruler(_filled(column.values)) or _last_alike(main, column)
+
+    return [replace(column, is_clock=column.is_clock and is_further_time(column)) for column in marked]
+
+
+def _own_or_first(first: RawChannel, later: RawChannel, channel: RawChannel) -> RawChannel:
+    """A later time is that of the channels after it, unless it tells the same instants in another way."""
+    if later is first or _are_siblings(first, later) or first.values is None or first.fault:
+        return later
+    if later.values is not None and _climbs(later) and len(_seconds(later)) != len(_seconds(first)):
+        return later
+    if later.fault or not _climbs(later) or _last_alike(first, later):
+        return first
+    return _in_doubt([first, later], channel) if _climbs(first) else later
 
 
 def attach_time(columns: Sequence[RawChannel], options: ReadOptions, source: str, named: bool) -> list[RawChannel]:
@@ -119,7 +160,7 @@ def attach_time(columns: Sequence[RawChannel], options: ReadOptions, source: str
 
     A channel takes the time that is named after it, or else the nearest one to its left.
     """
-    marked = [replace(column, is_clock=is_plain_time(column)) for column in columns]
+    marked = _marked(columns)
     if named_time(options) in [column.name for column in marked]:
         marked = [replace(column, is_clock=column.is_clock or column.name == options.time_column) for column in marked]
     elif not any(column.is_clock for column in marked):
@@ -128,15 +169,16 @@ def attach_time(columns: Sequence[RawChannel], options: ReadOptions, source: str
     places = wanted or [n for n, column in enumerate(marked) if column.is_clock]
     if not places or (options.time_column and not wanted):
         return _labelled(marked)
-    clocks, beside = [marked[n] for n in places], _clocks_beside(marked, places)
+    # A number in a name may be a sensor's as well as a clock's, so only words count from afar.
+    worded = [marked[n] for n in places if not "".join(words_beside_time(marked[n].name) or []).isdigit()]
     timed, chosen = [], dict[tuple[int, ...], RawChannel]()
-    for column, run in zip(marked, beside, strict=True):
+    for column, run in zip(marked, _clocks_beside(marked, places), strict=True):
+        near = [marked[n] for n in run]
         if run not in chosen and not column.is_clock:
-            own = best_of([marked[n] for n in run], column)
-            first = next(iter(chosen.values()), own)
-            chosen[run] = first if own is not first and _is_same_time(first, own) else own
-        clock = partner_of(column.name, clocks) or chosen.get(run) or best_of(clocks[:1], column)
-        timed.append(timed_by(column, clock))
+            own = best_of(near, column)
+            chosen[run] = _own_or_first(next(iter(chosen.values()), own), own, column)
+        partner = partner_of(column.name, worded) or (partner_of(column.name, near) if len(near) > 1 else None)
+        timed.append(timed_by(column, partner or chosen.get(run) or near[0]))
     return _labelled(timed)
 
 
@@ -166,15 +208,17 @@ def _with_first_as_axis(columns: list[RawChannel], options: ReadOptions, source:
     if not is_blank(first.unit) or not (is_even or (not named and looks_like_time(values))):
         return columns
     counts_rows = bool((np.diff(values) == 1).all())
-    unit = _unit_that_gives(values, options.rate) if options.rate else None
+    unit = unit_that_gives(values, options.rate) if options.rate else None
     clock = replace(first, name=first.name if named else "time", unit=unit or "", is_clock=True)
     what = f"the first column, '{first.name}'," if named else "the first column has no name and"
     if options.time_column or (options.rate and counts_rows and not unit and not options.time_unit):
-        if not is_even:
+        if not is_even or (named and not counts_rows):
             return columns
         warn(f"{source}: {what} only counts rows or time, so it is left out")
-        return others if options.ignores_time or counts_rows else [clock, *others]
+        return others
     if unit or options.time_unit:
+        if named:
+            warn(f"{source}: {what} climbs evenly and is taken as the time; --time-column none keeps it as a channel")
         return [clock, *others]
     if options.rate and not is_even:
         warn(f"{source}: the first column climbs steadily but does not fit --rate, so it is read as a channel")
@@ -194,9 +238,11 @@ def _with_first_as_axis(columns: list[RawChannel], options: ReadOptions, source:
     return [clock, *others]
 
 
-def _unit_that_gives(time: Array, rate: float) -> str | None:
+def unit_that_gives(time: Array, rate: float, stated: str = "") -> str | None:
+    """The unit of the times at which they have this rate. If one is `stated`, no other will do."""
+    units = [unit] if (unit := time_unit_of(stated)) else SECONDS_PER
     step = float(time[-1] - time[0]) / max(len(time) - 1, 1)
-    return next((unit for unit, seconds in SECONDS_PER.items() if abs(step * seconds * rate - 1) < 0.02), None)
+    return next((unit for unit in units if abs(step * SECONDS_PER[unit] * rate - 1) < 0.02), None)
 
 
 def obeying(channels: Sequence[RawChannel], options: ReadOptions) -> list[RawChannel]:
@@ -224,4 +270,11 @@ def obeying(channels: Sequence[RawChannel], options: ReadOptions) -> list[RawCha
 
 def _repeats_time(channel: RawChannel) -> bool:
     """Whether a channel of a format with its own clock is one more."""
-    return is_plain_time(channel) and _climbs(channel)
+    if channel.values is None or not is_plain_time(channel) or not _climbs(channel):
+        return False
+    rate = channel.rate
+    if channel.time is not None and channel.time[-1] > channel.time[0]:
+        rate = (len(channel.time) - 1) / float(channel.time[-1] - channel.time[0])
+    return (
+        is_time_word(channel.name) or is_ruler(channel.values) or bool(rate and unit_that_gives(channel.values, rate))
+    )

@@ -1,5 +1,8 @@
 """Dewesoft's data files, through dwdatareader and the maker's library in it."""
 
+import locale
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +13,18 @@ from rigdrive.formats.options import ReadOptions
 from rigdrive.formats.raw import RawChannel, numeric
 
 
+@contextmanager
+def _keeping_the_locale() -> Iterator[None]:
+    """The maker's library sets that of the whole process, which changes how text files are written."""
+    before = locale.setlocale(locale.LC_ALL)
+    try:
+        yield
+    finally:
+        locale.setlocale(locale.LC_ALL, before)
+
+
 def _read(path: Path, options: ReadOptions) -> list[RawChannel]:
-    with foreign_parser("Dewesoft", path):
+    with foreign_parser("Dewesoft", path), _keeping_the_locale():
         library = import_extra("dwdatareader", "dewesoft")
         with library.DWFile(str(path)) as file:
             require_channel_count(len(file))

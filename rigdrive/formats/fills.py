@@ -1,5 +1,7 @@
 """Samples that are missing: the numbers that loggers write in their place, and bridging them."""
 
+import re
+
 import numpy as np
 
 from rigdrive.errors import InputError, warn
@@ -7,30 +9,19 @@ from rigdrive.formats.options import ReadOptions
 from rigdrive.signals.history import Array
 
 # catman writes -1e6 for an overflow. Instruments write 9.9e37 and the like, which no load comes near.
-_OVERFLOW, _BEYOND_ANY_LOAD = -1e6, 1e30
-_NINES = [sign * (10**digits - 1) for digits in range(4, 10) for sign in (1, -1)]
-_USUAL = {
-    _OVERFLOW,
-    -999,
-    -999.25,
-    -999.9,
-    -9999.9,
-    -9999.99,
-    -32768,
-    32767,
-    65535,
-    -(2**31),
-    2**31 - 1,
-    2**32 - 1,
-    *_NINES,
-}
+_BEYOND_ANY_LOAD = 1e20
+_USUAL = re.compile(
+    r"-999(\.9+|\.25)?|-?9999+(\.9+)?|-7999|-?1000000|-32768|32767|65535|-2147483648|2147483647|4294967295"
+)
 # Such a number marks a gap only if it lies this many times the other samples' range away from them.
-_FAR = 3.0
+_FAR, _RARE = 3.0, 0.05
 
 
 def is_all_fill(values: Array, options: ReadOptions) -> bool:
     first = float(values[0])
-    is_usual = not options.keep_fill_values and (first == _OVERFLOW or _BEYOND_ANY_LOAD <= abs(first) < np.inf)
+    is_usual = not options.keep_fill_values and (
+        (first < 0 and _is_usual(values[0])) or _BEYOND_ANY_LOAD <= abs(first) < np.inf
+    )
     return (is_usual or first == options.fill_value) and bool((values == values[0]).all())
 
 
@@ -52,20 +43,29 @@ def with_fills_as_gaps(values: Array, name: str, options: ReadOptions, source: s
     return np.where(found, np.nan, values)
 
 
+def _is_usual(value: float) -> bool:
+    """A mark may have passed through single precision, which keeps seven digits."""
+    return any(_USUAL.fullmatch(f"{value:.{digits}g}") for digits in (12, 7 if np.float32(value) == value else 12))
+
+
 def _usual_fills(values: Array) -> Array | None:
+    """The marks at either end of the values, if a wide gap parts them from all the rest."""
     ends = [float(end(values)) for end in (np.fmin.reduce, np.fmax.reduce)]
-    # A mark may have passed through single precision.
-    suspects = [end for end in ends if any(end in (usual, float(np.float32(usual))) for usual in _USUAL)]
-    if not suspects and not max(map(abs, ends)) >= _BEYOND_ANY_LOAD:
+    if not any(abs(end) >= _BEYOND_ANY_LOAD or _is_usual(end) for end in ends):
         return None
-    values = values.astype(float)
-    found = (np.abs(values) >= _BEYOND_ANY_LOAD) & np.isfinite(values)
-    marks = [values == suspect for suspect in suspects]
-    others = values[np.isfinite(values) & ~np.any([found, *marks], axis=0)]
-    for suspect, marked in zip(suspects, marks, strict=True):
-        if len(others) and np.ptp(others) and np.abs(others - suspect).min() > _FAR * np.ptp(others):
-            found |= marked
-    return found if found.any() else None
+    levels = np.unique(values[np.isfinite(values)]).astype(float)
+    marks = [level for level in levels if abs(level) >= _BEYOND_ANY_LOAD]
+    others, suspects = levels[np.abs(levels) < _BEYOND_ANY_LOAD], []
+    for end in (0, -1):
+        while len(others) > 1 and _is_usual(others[end]):
+            suspects.append(others[end])
+            others = np.delete(others, end)
+    for suspect in suspects:
+        # Beside one other level, it may as well be the second state of a switch.
+        is_switch = len(others) == 1 and np.mean(values == suspect) > _RARE
+        if not is_switch and np.abs(others - suspect).min() > _FAR * np.ptp(others):
+            marks.append(suspect)
+    return np.isin(values, marks) if marks else None
 
 
 def bridge_gaps(values: Array, name: str, source: str) -> Array:

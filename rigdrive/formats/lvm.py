@@ -1,13 +1,15 @@
 """LabVIEW measurement files: a header, and segments that each have a header of their own and rows."""
 
 import datetime
+import math
 import re
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 
-from rigdrive.errors import InputError
+from rigdrive.errors import InputError, warn
 from rigdrive.formats.clocks import timed_by
 from rigdrive.formats.format import Format
 from rigdrive.formats.limits import require_channel_count
@@ -18,6 +20,7 @@ from rigdrive.formats.text_cells import parse_number
 from rigdrive.signals.history import Array
 
 _AXIS = "X_Value"
+_COARSE = 1e-3
 
 
 @dataclass
@@ -118,6 +121,28 @@ def _described_at(segment: _Segment, column: int, axis: int) -> int:
     return column if segment.cell("Samples", column) or not axis else axis
 
 
+def _unrounded(rate: float, printed: str, file: _File) -> float:
+    """The rate behind a step that may have only a few digits: the user's, or a round or a binary one that fits."""
+    step = Decimal(printed.replace(",", "."))
+    slack = 0.51 * 10.0 ** int(step.as_tuple().exponent) / float(step)
+
+    def fits(other: float) -> bool:
+        return abs(rate / other - 1) <= slack
+
+    if file.options.rate and fits(file.options.rate):
+        return file.options.rate
+    binary = [2.0 ** round(math.log2(rate / tens)) * tens for tens in (1, 0.1, 100, 1000)]
+    exact = [rate] if float(f"{rate:.3g}") == rate else []
+    found = list(dict.fromkeys(filter(fits, [*exact, *binary])))
+    chosen = found[0] if found else next(filter(fits, (float(f"{rate:.{digits}g}") for digits in range(1, 18))))
+    if slack > _COARSE and not (exact and found == exact):
+        warn(
+            f"{file.path}: its step of {printed} is too coarse to fix the rate; {chosen:.6g} Hz fits. "
+            "State it with --rate"
+        )
+    return chosen
+
+
 def _channel(file: _File, tables: list[dict[int, Array]], column: int, axis: int) -> RawChannel:
     first = file.segments[0]
     at, name = _described_at(first, column, axis), first.cell(_AXIS, column)
@@ -132,10 +157,13 @@ def _channel(file: _File, tables: list[dict[int, Array]], column: int, axis: int
         return timed_by(channel, RawChannel(_AXIS, unit or "s", time))
     if any(file.number(segment, "Delta_X", at) != step for segment in file.segments):
         return replace(channel, fault=f"channel '{name}' changes its time step between segments; split the file")
-    # Delta_X is printed with six decimals, or with seven digits and an exponent.
-    printed = first.cell("Delta_X", at).upper().partition("E")[0]
-    channel = stepped(channel, step, 0.0, unit, digits=max(len(re.sub(r"\D", "", printed).lstrip("0")), 1))
-    starts = np.array([file.start(segment, at) + file.number(segment, "X0", at) for segment in file.segments])
+    channel = stepped(channel, step, 0.0, unit)
+    if channel.rate:
+        channel = replace(channel, rate=_unrounded(channel.rate, first.cell("Delta_X", at), file))
+    # Writers move on the stamp, or X0, or both alike.
+    stamps = np.array([file.start(segment, at) for segment in file.segments])
+    origins = np.array([file.number(segment, "X0", at) for segment in file.segments])
+    starts = stamps[0] + origins[0] + np.maximum(stamps - stamps[0], origins - origins[0])
     lengths = np.array([len(table[column]) for table in tables])
     if not channel.rate or (np.diff(starts) < (lengths[:-1] + 0.5) / channel.rate).all():
         return replace(channel, start=float(starts[0]))

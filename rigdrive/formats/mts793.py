@@ -13,6 +13,8 @@ from rigdrive.formats.text_cells import split_cells
 from rigdrive.formats.timing import named_as_time
 
 _ROW = re.compile(r'\s*"?[+-]?[.,]?\d')
+# A block's title is the line that says when it was written.
+_STAMP = re.compile(r"\w:[\t;,]\s*\d")
 _DECIMAL_FIELD = 5
 
 
@@ -78,9 +80,12 @@ def _tables(lines: list[str], separator: str) -> list[_Table]:
                 words = 0
         else:
             if words >= 2:
-                title = split_cells(lines[index - 3], separator)[0] if words > 2 else ""
+                stamped = (above for above in lines[index - words : index - 2] if _STAMP.search(above))
+                title = split_cells(next(stamped, ""), separator)[0]
                 header = range(index - 2, index)
-                table = tables.setdefault((title, *(lines[n].strip() for n in header)), _Table(header))
+                table = tables.setdefault(
+                    tuple(" ".join(text.split()) for text in (title, *(lines[n] for n in header))), _Table(header)
+                )
             if table:
                 table.rows.append(index)
             words = 0

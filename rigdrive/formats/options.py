@@ -6,7 +6,7 @@ from typing import Any
 
 from rigdrive.errors import InputError, require_between, require_choice, require_positive
 
-SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86_400.0}
 
 
 def _option(default: Any, help: str, metavar: str | None = None) -> Any:
@@ -27,7 +27,7 @@ class ReadOptions:
     allow_truncated: bool = _option(False, "take what a file that is cut short still holds.")
     keep_padding: bool = _option(False, "keep the fill of an RPC III file's last frame.")
     time_column: str | None = _option(None, "the column with the time, or 'none' to ignore the file's times.", "NAME")
-    time_unit: str | None = _option(None, "s, ms, us, ns, min or h.", "UNIT")
+    time_unit: str | None = _option(None, "s, ms, us, ns, min, h or d.", "UNIT")
     encoding: str | None = _option(None, "the text encoding, such as cp1252 or gbk.", "NAME")
     separator: str | None = _option(None, "one character, 'tab' or 'space'.", "SIGN")
     decimal: str | None = _option(None, "the decimal mark, . or ,", "SIGN")

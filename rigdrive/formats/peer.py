@@ -12,9 +12,10 @@ from rigdrive.formats.options import ReadOptions
 from rigdrive.formats.raw import RawChannel, accept_cut, numeric, stepped
 from rigdrive.formats.text import text_lines
 
+_STEP = r"((?:\d+\.?\d*|\.\d+)(?:[ED][+-]?\d+)?)"
 _SIZES = (
-    re.compile(r"NPTS\s*=\s*(\d+)\s*,?\s*DT\s*=\s*(\d*\.?\d+(?:E[+-]?\d+)?)", re.IGNORECASE),
-    re.compile(r"^\s*(\d+)\s+(\d*\.?\d+(?:E[+-]?\d+)?)\s+NPTS\s*,\s*DT", re.IGNORECASE),
+    re.compile(rf"^\s*NPTS\s*=\s*(\d+)\s*,?\s*DT\s*=\s*{_STEP}(?![\d.]|[ED][+-]?\d)\s*([A-Z]*)", re.IGNORECASE),
+    re.compile(rf"^\s*(\d+)\s+{_STEP}\s+NPTS\s*,\s*DT()", re.IGNORECASE),
 )
 _QUANTITY = re.compile(r"(ACCELERATION|VELOCITY|DISPLACEMENT).*UNITS OF\s+([\w/^*]+)", re.IGNORECASE)
 _HEADER_LINES = 8
@@ -49,7 +50,7 @@ def _read(path: Path, options: ReadOptions) -> list[RawChannel]:
     if has_more:
         raise InputError(f"it holds {len(cells)} values, and its NPTS is {count}; mend the header")
     name, unit = (quantity[1].lower(), quantity[2].lower()) if quantity else (path.stem, "")
-    return [stepped(RawChannel(name, unit, numeric(values)), float(sizes[2]), 0.0, "s")]
+    return [stepped(RawChannel(name, unit, numeric(values)), float(sizes[2].upper().replace("D", "E")), 0.0, sizes[3])]
 
 
 FORMAT = Format("PEER", _recognises, _read)

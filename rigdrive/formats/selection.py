@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from rigdrive.errors import InputError, concerning, quoted, warn
 from rigdrive.signals.history import channel_index
-from rigdrive.signals.units import conversion_factor, is_blank, is_convertible
+from rigdrive.signals.units import conversion_factor, is_blank, is_convertible, is_spelled_unit
 
 _WITH_UNIT = re.compile(r"(.*?)\s*\[([^\[\]]*)\]")
 # Labels that a recorder leaves on a channel that has been scaled since. They say nothing of a load's size.
@@ -63,7 +63,7 @@ def pick_channels(names: Sequence[str], units: Sequence[str], wishes: Sequence[s
     found = [item for wish in wishes for item in _resolve_list(clean_label(wish), names)]
     named = {(item.index, item.name) for item in found if not item.by_pattern}
     picks = [
-        _in_unit(Pick(item.index, item.name, units[item.index]), item.unit, source)
+        _in_unit(Pick(item.index, item.name, units[item.index]), names[item.index], item.unit, source)
         for item in found
         if not (item.by_pattern and (item.index, item.name) in named)
     ]
@@ -99,10 +99,17 @@ def _resolve(item: str, names: Sequence[str]) -> list[_Wished]:
     return [_Wished(channel_index(names, old), "", None)]
 
 
-def _in_unit(pick: Pick, unit: str | None, source: str) -> Pick:
+def _in_unit(pick: Pick, own_name: str, unit: str | None, source: str) -> Pick:
     """[UNIT] converts. [=UNIT] says that the values are in that unit, whatever their label."""
     if unit is None:
         return pick
+    hint = re.split(r"[_ ]", own_name)[1:][-1:]
+    is_hinted = not pick.unit and hint and is_spelled_unit(hint[0]) and is_convertible(hint[0], unit)
+    if is_hinted and conversion_factor(hint[0], unit) != 1:
+        raise InputError(
+            f"channel '{own_name}' has no unit, but its name suggests '{hint[0]}'; say which unit its values are in "
+            f'with --channels "{own_name} [=UNIT]"'
+        )
     if unit.startswith("=") or not pick.unit:
         return Pick(pick.index, pick.name, unit.removeprefix("=").strip())
     if not is_convertible(pick.unit, unit) and (_RAW_LABELS.fullmatch(pick.unit) or is_blank(unit)):

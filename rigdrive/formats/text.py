@@ -98,11 +98,15 @@ def _wrapped_series(lines: list[str], options: ReadOptions, source: str) -> list
     words = [line.split() for line in lines]
     for start in range(1, min(_COUNT_LINES + 1, rows)):
         total, body = sum(map(len, words[start:])), words[start:]
-        stated = any(re.search(rf"(?<![\w.+-]){total}(?![\w.])", line) for line in lines[:start])
-        if stated and total > 3 * width and all(kind_of(word) == NUMBER for word in body[0]):
+        stated = any(re.search(rf"(?<![\w.+-]){total}(?![\w.]| ?Hz)", line) for line in lines[:start])
+        has_names = len(words[start - 1]) == width and NUMBER not in map(kind_of, words[start - 1])
+        if stated and not has_names and total > 3 * width and all(kind_of(word) == NUMBER for word in body[0]):
             values = [parse_number(word, options.decimal or ".") for row in body for word in row]
-            if None not in values and not is_ruler(np.array(values[::width])):
-                warn(f"{source}: its header counts {total} values, so they are read as one channel, line after line")
+            if None not in values and not looks_like_time(np.array(values[::width])):
+                warn(
+                    f"{source}: its header counts {total} values, so they are read as one channel; "
+                    f"if they are {width} channels, add --data-line {start + 1}"
+                )
                 return [RawChannel("", "", np.array(values))]
     return []
 

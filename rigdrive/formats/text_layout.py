@@ -8,14 +8,15 @@ from dataclasses import dataclass
 from rigdrive.errors import InputError, warn
 from rigdrive.formats.limits import MAX_HEADER_LINES, require_channel_count
 from rigdrive.formats.options import ReadOptions
-from rigdrive.formats.text_cells import MISSING, NUMBER, TEXT, WHITESPACE, kind_of, split_cells
+from rigdrive.formats.text_cells import MISSING, NUMBER, TEXT, WHITESPACE, kind_of, parse_number, split_cells
 from rigdrive.formats.timing import named_as_time, time_unit_of
+from rigdrive.signals.units import is_spelled_unit
 from rigdrive.tables import original_text
 
 COMMENT_STARTS = ("#", "%", "//", "!")
 _SAMPLE_ROWS = 300
 _FEWEST_COUNTED, _MOST_FILLERS = 8, 50
-_COUNTS_COLUMNS = "only counts the columns"
+_LINES_WITH_COUNT = 4
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
 _UNIT_WORD = (
     r"([kmMuµμcGh]|da)?(N|Nm|Nmm|m|s|g|V|A|W|Pa|bar|rad|Hz|e|ε|strain)|deg|grad|°C?|degC|K|%|rpm|h|min|sec|lbf?|kip|in|ft"
@@ -55,11 +56,14 @@ def find_layout(lines: Sequence[str], options: ReadOptions, source: str) -> Layo
         raise InputError("no column of numbers was found; check the file's type, or give its --separator")
     first = skipped if options.data_line else _first_data_line(lines, separator, kinds)
     header = lines[:first]
-    if not options.data_line and (reason := _why_no_data(lines, first, separator)):
-        warn(f"{source}: line {first + 1} {reason} and is taken as the header; --data-line overrules that")
-        # Column numbers serve as names, and a count does not.
-        header = lines[: first + (reason == _COUNTS_COLUMNS)]
-        first += 1
+    if not options.data_line and _is_column_count(lines[first : first + 3], separator, first):
+        warn(
+            f"{source}: line {first + 1} only counts the columns and is taken as the header; --data-line overrules that"
+        )
+        first, header = first + 1, lines[: first + 1]
+    elif not options.data_line and (above := _lines_with_count(lines, first, separator)):
+        warn(f"{source}: line {first + 1} counts the rows and is taken as the header; --data-line overrules that")
+        first += above
     elif not options.data_line and first and _numbers_channels(split_cells(lines[first], separator)):
         first += 1
     names, units = _header(header, separator, kinds)
@@ -139,22 +143,21 @@ def _first_data_line(lines: Sequence[str], separator: str, kinds: list[str]) -> 
     raise InputError(f"no row of numbers starts within {MAX_HEADER_LINES} lines; name the first with --data-line")
 
 
-def _why_no_data(lines: Sequence[str], first: int, separator: str) -> str:
-    """What else the first row of numbers is, if it is no sample."""
-    if _is_column_count(lines[first : first + 3], separator, first):
-        return _COUNTS_COLUMNS
-    counts = [int(cell) for cell in split_cells(lines[first], separator) if cell.isascii() and cell.isdigit()]
-    below = len(lines) - first - 1
-    if not any(_FEWEST_COUNTED <= count <= below < count + _MOST_FILLERS for count in counts):
-        return ""
-    rows = [line for line in lines[first + 1 :] if not is_filler(line)]
-    if len(rows) not in counts:
-        return ""
-    # Whole numbers may hit the count by chance, unless it stands out among them.
-    column = [cell.isdigit() and int(cell) for cell in split_cells(lines[first], separator)].index(len(rows))
-    cells = [cells[column] for row in rows[:_SAMPLE_ROWS] if column < len(cells := split_cells(row, separator))]
-    is_unlike = not all(re.fullmatch(r"[+-]?\d+", cell) for cell in cells)
-    return "counts the rows" if is_unlike or all(2 * abs(int(cell)) < len(rows) for cell in cells) else ""
+def _lines_with_count(lines: Sequence[str], first: int, separator: str) -> int:
+    """How many rows of numbers are a header, if the first has the count of the rows below that header."""
+    top = [parse_number(cell, ".") for cell in split_cells(lines[first], separator)]
+    for column, count in enumerate(top):
+        if not count or not _FEWEST_COUNTED <= count < len(lines) - first < count + _MOST_FILLERS or count % 1:
+            continue
+        rows = [line for line in lines[first:] if not is_filler(line)]
+        below = (split_cells(row, separator)[column : column + 1] for row in rows[1:_SAMPLE_ROWS])
+        values = [abs(parse_number(cell.replace(",", "."), ".") or 0) for cells in below for cell in cells]
+        # A sample may hit the count by chance, but then it is among its like.
+        stands_out = all(2 * value < count for value in values)
+        is_only_whole = len(rows) == count + 1 and sum(value % 1 > 0 for value in values) > 0.9 * len(values)
+        if 1 <= len(rows) - count <= _LINES_WITH_COUNT and (stands_out or is_only_whole):
+            return int(len(rows) - count)
+    return 0
 
 
 def _numbers_channels(cells: Sequence[str]) -> bool:
@@ -194,9 +197,13 @@ def _header_cells(line: str, separator: str, kinds: list[str]) -> list[str] | No
     return None
 
 
+def _is_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(text) or time_unit_of(text) or is_spelled_unit(text))
+
+
 def _is_units_row(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    units = [c for c in filled if _UNIT.fullmatch(c) or time_unit_of(c) or c[0] + c[-1] in ("[]", "()")]
+    units = [c for c in filled if _is_unit(c) or c[0] + c[-1] in ("[]", "()")]
     return len(units) > len(filled) / 2 or bool(filled and filled[0] in ("s", "ms", "sec", "Unit", "Units"))
 
 
@@ -251,7 +258,7 @@ def _split_unit(heading: str) -> tuple[str, str]:
     match = _BRACKETED.fullmatch(heading)
     if match and match[2] is not None:
         return match[1], match[2].strip()
-    if match and (_UNIT.fullmatch(match[3].strip()) or time_unit_of(match[3])) and not match[3].strip().isdigit():
+    if match and _is_unit(match[3].strip()) and not match[3].strip().isdigit():
         return match[1], match[3].strip()
     name, _, unit = heading.partition(" / ")
-    return (name, unit) if _UNIT.fullmatch(unit) else (heading, "")
+    return (name, unit) if _is_unit(unit) else (heading, "")

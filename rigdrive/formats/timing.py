@@ -11,15 +11,16 @@ import numpy as np
 from rigdrive.errors import InputError
 from rigdrive.signals.history import Array
 
-_TIME_WORDS = "time|t|zeit|temps|tiempo|tempo|tid|tijd|czas|timestamp|date|datum|datetime|uhrzeit|时间|時間|время"
+_TIME_WORDS = "time|t|tout|zeit|temps|tiempo|tempo|tid|tijd|czas|timestamp|date|datum|datetime|uhrzeit|时间|時間|время"
 _TIME_NAME = re.compile(
     rf"((elapsed|rel|relative|abs|absolute|test|run|running|total|date|sample)[ _.]?)?({_TIME_WORDS})"
     r"([ _]?(stamps?|elapsed|vector|axis|base))?([ _/]+(in )?(?P<unit>[a-zµμ]+))?|(?P<bare>seconds?|secs?|millis|ms)",
     re.IGNORECASE,
 )
 _TIME_UNITS = {
-    "s": "s|secs?|seconds?|sek|sekunden|秒", "ms": "ms|msecs?|millis|milliseconds?", "us": "[uµμ]s|usec|microseconds?",
-    "ns": "ns|nanoseconds?", "min": "min|minutes?", "h": "h|hrs?|hours?",
+    "s": "s|secs?|seconds?|sek|sekunden?|秒", "ms": "ms|mse[ck]s?|millis|millise[ck][ou]nd(s|en?)?",
+    "us": "[uµμ]s|[uµμ]se[ck]s?|mi[ck]rose[ck][ou]nd(s|en?)?", "ns": "ns|nsecs?|nanose[ck][ou]nd(s|en?)?",
+    "min": "min|minute[sn]?", "h": "h|hrs?|hours?|stunden?", "d": "days?|tage?",
 }  # fmt: skip
 # Loggers that stamp each sample scatter by a little; this share of a step still counts as even.
 _JITTER = 0.2
@@ -41,19 +42,24 @@ def words_beside_time(name: str) -> list[str] | None:
 
 def is_time_word(name: str) -> bool:
     """Whether the name alone means the time. A lone T may be a torque or a temperature."""
-    return len(name) > 1 and bool(_TIME_NAME.fullmatch(name.strip()))
+    others = words_beside_time(name)
+    return len(name) > 1 and bool(
+        _TIME_NAME.fullmatch(name.strip()) or (others and len(others) == 1 and time_unit_of(others[0]))
+    )
 
 
 def time_unit_of(unit: str) -> str | None:
-    return next((key for key, words in _TIME_UNITS.items() if re.fullmatch(words, unit.strip(), re.IGNORECASE)), None)
+    word = unit.strip().partition(" since ")[0]
+    return next((key for key, words in _TIME_UNITS.items() if re.fullmatch(words, word, re.IGNORECASE)), None)
 
 
 def named_as_time(name: str, unit: str) -> tuple[bool, str | None]:
-    """Whether the labels say that this column is the time, and in which unit."""
-    match = _TIME_NAME.fullmatch(name.strip())
-    stated = unit or (match and (match["unit"] or match["bare"])) or ""
+    """Whether the labels say that this column is the time, and in which unit. The name may end in that unit."""
+    match, others = _TIME_NAME.fullmatch(name.strip()), words_beside_time(name)
+    in_name = others[-1] if others and time_unit_of(others[-1]) else ""
+    stated = unit or (match and (match["unit"] or match["bare"])) or in_name
     if time_unit_of(stated):
-        return bool(match or re.search(r"time|zeit", name, re.IGNORECASE)), time_unit_of(stated)
+        return bool(match or in_name or re.search(r"time|zeit", name, re.IGNORECASE)), time_unit_of(stated)
     return bool(match) and not stated, None
 
 
@@ -131,7 +137,9 @@ def even_rows_advice(time: Array) -> str:
         with np.errstate(over="ignore", invalid="ignore"):
             step = np.median((known[-half:] - known[:half]) / (rows[-half:] - rows[:half]))
             off = known - step * rows
-            strays = ~(np.abs(off - np.median(off)) < 0.75 * step)
+            # Stamps that are coarser than the rows stand still between their ticks.
+            tick = np.diff(known).max() if np.median(np.diff(known)) == 0 else 0
+            strays = ~(np.abs(off - np.median(off)) < max(0.75 * step, min(tick, 1.0)))
         # A lone stamp may be wrong. Two in a row, or one at an end, may as well be right.
         if not step > 0 or (strays[1:] & strays[:-1]).any() or strays[-1]:
             return ""
@@ -140,7 +148,7 @@ def even_rows_advice(time: Array) -> str:
 
 def from_clock_digits(time: Array, is_sure: bool = False) -> Array:
     """Seconds for a time of day that is written as hhmmss.ss. Unless that is sure, a jump at a full minute shows it."""
-    if not 0 <= time[0] < 240_000 or not 0 <= time[-1] < 240_000:
+    if not (0 if is_sure else 100) <= time[0] < 240_000 or not 0 <= time[-1] < 240_000:
         return time
     steps = np.diff(time.astype(float))
     if not is_sure and not (np.abs(steps) >= 40).any():
@@ -152,6 +160,17 @@ def from_clock_digits(time: Array, is_sure: bool = False) -> Array:
     converted = np.round(3600 * hours + 60 * minutes + seconds, 6)
     converted[1:] += 86_400 * np.cumsum(np.diff(converted) < -86_000)
     return converted if is_sure or np.ptp(np.diff(converted)) < min(np.ptp(steps) / 4, 10) else time
+
+
+def without_clock_digits(time: Array, seconds: float) -> tuple[Array, float]:
+    """The times and the seconds in one of their units, after reading hhmmss.ss or hhmmssmmm as what they are."""
+    if seconds == 1 and (converted := from_clock_digits(time)) is not time:
+        return converted, 1.0
+    if seconds in (1, 1e-3) and 1e5 <= time[0] < 2.4e8 and time[0] % 1 == 0:
+        digits = time / 1000
+        if (converted := from_clock_digits(digits)) is not digits:
+            return converted, 1.0
+    return time, seconds
 
 
 def analyse_time(time: Array, seconds_per_unit: float = 1.0, hint: float | None = None) -> Timing:

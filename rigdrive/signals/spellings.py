@@ -8,6 +8,7 @@ _EXACT = {
     "m": "m", "nm": "nm", "um": "um", "mm": "mm", "cm": "cm", "km": "km",
     "V": "V", "uV": "uV", "mV": "mV", "kV": "kV", "A": "A", "mA": "mA",
     "Pa": "Pa", "mPa": "mPa", "MPa": "MPa", "W": "W", "mW": "mW", "MW": "MW", "Hz": "Hz", "mHz": "mHz", "MHz": "MHz",
+    "cNm": "(cN*m)", "dNm": "(dN*m)", "Mbar": "Mbar",
     "s": "s", "ms": "ms", "h": "h", "K": "K", "J": "J", "Nm": "(N*m)", "mNm": "(mN*m)", "MNm": "(MN*m)",
 }  # fmt: skip
 # In any letter case, and with an s for the plural. To pint alone, g is a gram, Nm a yarn count and MM a megamolar.
@@ -24,6 +25,7 @@ _ANY_CASE = {
     "psi": "psi", "ksi": "ksi", "deg": "deg degree grad", "rad": "rad radian", "mrad": "mrad",
     "s": "s sec sek second", "min": "min minute", "h": "h hr hour", "Hz": "hz hertz", "kHz": "khz", "rpm": "rpm",
     "(km/h)": "kph kmh kmph", "mph": "mph", "V": "v volt", "mV": "millivolt", "uV": "uv", "kg": "kg",
+    "kW": "kw", "kV": "kv", "(cm/s**2)": "gal",
     "(m/m)": "strain ε", "(mm/m)": "mstrain millistrain mε",
     "(um/m)": "ue uε ueps ustr ustrain microstrain microε",
 }  # fmt: skip
@@ -31,7 +33,8 @@ _MEANING = {word: meaning for meaning, words in _ANY_CASE.items() for word in wo
 # With an s, these are a product with seconds.
 _WITH_SECONDS = {"nm", "knm", "nmm", "kn", "pa", "mpa", "kpa", "mm", "um", "cm", "km", "kg"}
 _TWO_READINGS = {
-    "mn": ("mN", "MN"), "mnm": ("mN.m", "MN.m"), "mv": ("mV", "megavolt"), "mil": ("thou", "mm"),
+    "mn": ("mN", "MN"), "mnm": ("mN.m", "MN.m"), "mv": ("mV", "megavolt"), "ma": ("mA", "megaampere"),
+    "mil": ("thou", "mm"),
     "t": ("metric_ton_force", "ton_force"), "ton": ("metric_ton_force", "ton_force"),
 }  # fmt: skip
 # Whole labels, in any letter case, that are not what their parts say.
@@ -44,6 +47,8 @@ _PHRASES = {
     r"(newton)[ _](met(er|re)s?)": "N.m",
     r"pounds?[ -]force": "lbf",
     r'"': "inch",
+    r"(1|u|r|rev)/min|min\^?-1": "rpm",
+    "‰": "mm/m",
 }
 
 
@@ -63,3 +68,7 @@ def readings(word: str) -> tuple[str, ...]:
         if known in _MEANING and (known == folded or known not in _WITH_SECONDS):
             return (_MEANING[known],)
     return (word,)
+
+
+def is_known_word(word: str) -> bool:
+    return word in _EXACT or word.lower() in _MEANING or readings(word) != (word,)

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from rigdrive.errors import InputError
-from rigdrive.signals.spellings import plain_phrase, readings
+from rigdrive.signals.spellings import is_known_word, plain_phrase, readings
 
 _NO_UNIT = {"", "unknown", "none", "-"}
 _FACTOR = r"[^\W\d]+(\*\*-?\d)?"
@@ -105,6 +105,13 @@ def _factor(source: str, target: str) -> float | None:
 
 def is_convertible(source: str, target: str) -> bool:
     return _factor(source, target) is not None
+
+
+def is_spelled_unit(text: str) -> bool:
+    """Whether text that may be anything, such as a remark in brackets, is made of the words that loggers write."""
+    expression = _expression(text)
+    words = _WORD.findall(expression)
+    return bool(words and _PRODUCT.fullmatch(expression)) and text.lower() != "t" and all(map(is_known_word, words))
 
 
 def is_acceleration(unit: str) -> bool:

@@ -30,6 +30,8 @@ REFUSED = {
     "one missing stamp": text(HEAD + rows([f"{t}" if t != 0.5 else "" for t in TIME], FORCE)),
     "one wrong stamp without a header": text(rows(np.where(ROW == 50, 0.5049, TIME), FORCE, form="{:.4f}")),
     "no stamps at all": text(HEAD + rows(0 * TIME, FORCE)),
+    "whole seconds": text(HEAD + rows(np.floor(TIME), FORCE)),
+    "a spreadsheet's days": text("Time,Force\n" + rows(45_000.5 + TIME / 86_400, FORCE, form="{:.11f}")),
     "newest first": text(HEAD + rows(TIME[::-1], FORCE[::-1])),
     "rows written twice": text(HEAD + rows(*(np.r_[x[:120], x[100:]] for x in (TIME, FORCE)))),
     "stamps that scatter": text(HEAD + rows(TIME + 0.003 * (ROW % 3 == 1), FORCE)),
@@ -69,7 +71,7 @@ WITHOUT_A_WAY = {"newest first", "rows written twice", "two tables", "spectrum"}
 def advised(message):
     """Each way out that a message names, as options. --keep-fill-values is for the user who knows better."""
     remedy = message.rpartition("; ")[2].replace("none --rate HZ", "none")
-    for flag, word in re.findall(r'(--[a-z-]+)(?: ("[^"]*"|none|\d+))?', remedy):
+    for flag, word in re.findall(r'(--[a-z-]+)(?: ("[^"]*"|none|d\b|\d+))?', remedy):
         key = flag[2:].replace("-", "_")
         if word == "none":
             yield {key: "none", "rate": 100}

@@ -1,5 +1,6 @@
 """The files of the trade's loggers, known by their content alone."""
 
+import locale
 import sys
 
 import loggers
@@ -29,6 +30,7 @@ def lab_signal(values, label, factor, name, axis="s"):
 BOTH = {
     "MTS 793": text(mts793()),
     "MTS 793 in German": text(mts793("DEU"), "cp1252"),
+    "MTS 793 with more titles": text(mts793().replace("Running Time", "Station Name: A\nRunning Time", 1)),
     "MTS 793 as UTF-16": text(mts793().replace("\n", "\r\n"), "utf-16"),
     "LVM without times": text(lvm()),
     "LVM with one time": text(lvm("One")),
@@ -54,6 +56,8 @@ ONE = {
     "imc": (imc(), "Force", "N"),
     "PEER": (peer(), "acceleration", "g"),
     "PEER, older": (peer("  200    0.0100    NPTS, DT"), "acceleration", "g"),
+    "PEER in ms": (peer("NPTS= 200, DT= 10.0 MSEC"), "acceleration", "g"),
+    "PEER with an exponent": (peer("NPTS= 200, DT= 1.D-02 SEC"), "acceleration", "g"),
     "PEER without spaces": (peer(form="{:14.7E}"), "acceleration", "g"),
 }
 
@@ -121,8 +125,16 @@ def test_a_pause_in_a_recording_is_a_gap(read, content):
         read(text(content))
 
 
-def test_a_rounded_lvm_step_gives_the_true_rate(read):
-    assert read(text(lvm(step="0.000488"))).sample_rate == 2048
+@pytest.mark.parametrize(
+    "step, rate", [("0.000488", 2048), ("0.000244", 4096), ("0.000039", 25_600), ("0.000020", 5e4)]
+)
+def test_a_coarse_lvm_step_gives_a_usual_rate_and_a_warning(read, step, rate):
+    with pytest.warns(RigdriveWarning, match="too coarse"):
+        assert read(text(lvm(step=step))).sample_rate == rate
+
+
+def test_a_coarse_lvm_step_takes_the_users_rate(read):
+    assert read(text(lvm(step="0.000020")), rate=51_200).sample_rate == 51_200
 
 
 @pytest.mark.parametrize("name", ["run", "run/*.dac", "run/a_*"])
@@ -277,9 +289,13 @@ class TestPublicFiles:
     def test_dewesoft(self):
         import dwdatareader
 
+        before = locale.setlocale(locale.LC_ALL)
         found = rigdrive.read(path := shared("data/dewesoft_drive.d7d"), ReadOptions(channels=["GPSvel [km/h]"]))
+        after = locale.setlocale(locale.LC_ALL)
         with dwdatareader.DWFile(str(path)) as file:
-            assert found.sample_rate == 100 and np.array_equal(found.data[0], file["GPSvel"].scaled()[1])
+            values = file["GPSvel"].scaled()[1]
+        locale.setlocale(locale.LC_ALL, before)
+        assert found.sample_rate == 100 and np.array_equal(found.data[0], values) and after == before
 
     def test_catman_without_its_dead_channels(self):
         """The values are those that apread gives."""

@@ -82,6 +82,13 @@ NO_LOAD = {
     "and the time of day": "Time [s],GPS time [s],Force\n" + rows(TIME, 1e9 + TIME, FORCE),
     "clock digits": "UTC time,Force\n" + rows(loggers.clock_digits(), FORCE),
     "clock digits at midnight": "time,Force\n" + rows(loggers.clock_digits(86_399.0), FORCE),
+    "clock digits with ms": "time,Force\n" + rows(1000 * loggers.clock_digits(), FORCE, form="{:.3f}"),
+    "a second origin": "Time [s],Running Time [s],Force\n" + rows(TIME, TIME + 0.5, FORCE),
+    **{
+        heading: f"{heading},Force\n" + rows(1000 * TIME, FORCE)
+        for heading in ("TimeMs", "Time-ms", "Logger Time ms", "Zeit [Millisekunden]", "time [milliseconds since 2020]")
+    },
+    "Simulink": mat(tout=TIME, Force=FORCE),
     "numbered header": '"Time","Force"\n"sec","N"\n"","1"\n\n' + rows(TIME, FORCE),
     **{
         form: "When,Force\n" + rows(stamps(form), FORCE)
@@ -123,6 +130,50 @@ def test_a_channel_that_only_sounds_or_looks_like_a_time_stays(read, heading):
     assert len(read(f"{heading},Time,Force\n" + rows(values, TIME, FORCE)).names) == 2
 
 
+@pytest.mark.parametrize("name, rate", [("Strain 2", 100), ("Acc 1", 1000)])
+def test_a_sensors_number_does_not_choose_its_clock(read, name, rate):
+    content = "Time 1,Strain 1,Strain 2,Time 2,Acc 1,Acc 2\n" + rows(TIME, FORCE, FORCE, TIME / 10, TRAVEL, TRAVEL)
+    assert read(content, channels=[name]).sample_rate == rate
+
+
+def test_dewesofts_names_are_paired_though_they_repeat_a_number(read):
+    write = mat(Data1_AI_1=FORCE, Data1_AI_2=TRAVEL, Data1_time_AI_1=TIME, Data1_time_AI_2=2 * TIME)
+    assert read(write, channels=["Data1_AI_2"]).sample_rate == 50
+
+
+def test_a_time_with_another_origin_shifts_no_channel(read):
+    content = "Time [s],Force,Running Time [s],Travel\n" + rows(TIME, FORCE, TIME + 0.5, TRAVEL)
+    assert np.array_equal(read(content).data, [FORCE, TRAVEL])
+
+
+def test_a_time_of_another_name_and_pace_is_asked_about(read):
+    with pytest.raises(InputError, match="'Time', 'Time Gap' differ, and each may be that of 'Travel'"):
+        read("Time [s],Force,Time Gap [s],Travel\n" + rows(TIME, FORCE, 1.5 + TIME / 5, TRAVEL))
+
+
+@pytest.mark.parametrize("name, values", [("Tempo", 50 + TRAVEL), ("Date", 0 * TIME + 20_240_301)])
+def test_a_word_for_time_over_other_values_is_a_channel(read, name, values):
+    assert read(f"Zeit [s],{name},Force\n" + rows(TIME, values, FORCE)).names == (name, "Force")
+
+
+def test_beside_a_rate_a_rising_temperature_is_no_time(read):
+    assert read(mat(T=20 + TIME, Force=FORCE, fs=1000)).sample_rate == 1000
+
+
+def test_a_rate_that_the_files_own_time_contradicts_is_named(read):
+    with pytest.warns(RigdriveWarning, match="states 200 Hz, which its time 'time' contradicts"):
+        read(mat(time=TIME, Force=FORCE, fs=200))
+
+
+def test_a_ramp_in_the_first_column_can_be_kept(read):
+    assert read("Stroke,Force\n" + rows(2 * TIME, FORCE), rate=100, time_column="none").names == ("Stroke", "Force")
+
+
+def test_a_time_in_an_unknown_unit_is_asked_about(read):
+    with pytest.raises(InputError, match="'ticks', is not known; give it with --time-unit"):
+        read("Time [ticks],Force\n" + rows(TIME, FORCE), rate=100)
+
+
 def test_a_further_time_can_be_asked_for_by_name(read):
     assert read(NO_LOAD["and the time of day"], channels=["GPS time"]).data[0, 0] == 1e9
 
@@ -135,7 +186,7 @@ def test_row_numbers_are_no_load(read, options):
 
 def test_a_gap_of_forty_seconds_is_not_taken_for_clock_digits(read):
     with pytest.raises(InputError, match="gaps"):
-        read("time,Force\n" + rows(TIME + 40 * (TIME > 1), FORCE))
+        read("time,Force\n" + rows(59 + TIME + 40 * (TIME > 0.995), FORCE))
 
 
 def ours(path):
@@ -149,7 +200,7 @@ WITH_OWN_RATE = {
     "a.tdms": tdms([(n, v, {"wf_increment": 0.01}) for n, v in (("Force", FORCE), ("Slow", 2 * TIME))]),
     "a.mf4": loggers.mdf({"samples": FORCE, "name": "Force"}, {"samples": 2 * TIME, "name": "Slow"}),
     "a.uff": loggers.uff() + loggers.uff(2 * TIME, "Slow", "NONE"),
-    "a.lvm": loggers.lvm().replace("Travel", "Slow").split("Comment\n")[0]
+    "a.lvm": loggers.lvm().replace("Travel", "Slow").replace("mm", "").split("Comment\n")[0]
     + "\n"
     + rows([""] * 200, FORCE, 2 * TIME, separator="\t"),
     "a.rsp": ours,

@@ -46,6 +46,14 @@ class TestUnits:
             found.data[0], FORCE
         )
 
+    def test_a_loggers_spelling_in_round_brackets_is_a_unit(self, read):
+        found = read("time,F (lbs),M (ft-lbs),a (left)\n" + rows(TIME, FORCE, FORCE, FORCE))
+        assert (found.names, found.units) == (("F", "M", "a (left)"), ("lbs", "ft-lbs", ""))
+
+    def test_a_unit_in_the_name_is_not_labelled_over(self, read):
+        with pytest.raises(InputError, match="its name suggests 'kN'"):
+            read("time,Fz_kN\n" + rows(TIME, FORCE), channels=["Fz_kN [N]"])
+
     def test_a_recorders_raw_label_is_replaced_with_a_warning(self, read):
         with pytest.warns(RigdriveWarning, match="relabelled from 'V' to 'kN'"):
             assert np.array_equal(read(table("V"), channels=["Force [kN]"]).data[0], FORCE)
@@ -102,10 +110,34 @@ class TestValues:
     def test_brackets_with_thousands_marks(self, read):
         assert read('time,a\n0.0,"(1,234.5)"\n0.1,"2,000.25"\n').data[0].tolist() == [-1234.5, 2000.25]
 
-    @pytest.mark.parametrize("mark", [-9999, 99999, -1e6, 9.91e37, -32768])
+    @pytest.mark.parametrize("mark", [-9999, 99999.99, -1e6, 9.91e37, -32768, -7999])
     def test_a_usual_fill_value_is_no_sample(self, read, mark):
         with pytest.raises(InputError, match="'Force' holds .*, as loggers mark a missing sample, 1 time"):
             read(table("N", with_mark(mark)))
+
+    def test_two_kinds_of_mark_are_both_bridged(self, read, quietly):
+        assert read(table("N", np.r_[1, -9999, -999, TRAVEL[3:]]), fill_gaps=True).data[0].min() > -5
+
+    def test_a_channel_of_marks_alone_is_left_out(self, read):
+        with pytest.warns(RigdriveWarning, match="'Force' hold only the fill value -9999"):
+            assert read(table("N", 0 * FORCE - 9999)).names == ("Travel",)
+
+    def test_a_switch_between_two_levels_has_no_marks(self, read):
+        assert read(table("N", 65535 * (FORCE > 0))).data.max() == 65535
+
+    @pytest.mark.parametrize("key", ["scale", "gain", "ScaleFactor"])
+    def test_counts_with_a_scale_of_unknown_sense_lose_their_unit(self, read, key):
+        with pytest.warns(RigdriveWarning, match="of 0.01 is not applied"):
+            assert read(hdf5(FORCE.astype("i2"), **{key: 0.01})).units == ("unscaled",)
+
+    @pytest.mark.parametrize("head", ["200\n0.01\n", "2.0e+02\n"])
+    def test_other_lines_with_the_count(self, read, head):
+        with pytest.warns(RigdriveWarning, match="line 1 counts the rows"):
+            assert np.array_equal(read(head + rows(TRAVEL), rate=100).data, [TRAVEL])
+
+    @pytest.mark.parametrize("head", ["Rate 400 Hz\n", "Buffer of 400 values\nFx Fz\n"])
+    def test_a_number_in_the_header_does_not_merge_channels(self, read, head):
+        assert np.array_equal(read(head + rows(FORCE, TRAVEL, separator=" "), rate=400).data, [FORCE, TRAVEL])
 
     def test_such_a_number_among_its_like_is_a_sample(self, read):
         assert read(table("N", with_mark(-9999, 9 * FORCE))).data.min() == -9999

@@ -19,6 +19,7 @@ SPELLINGS = {
              1e6: "strain in/in", 1e4: "%"},
     "MPa": {1: "MPA Mpa mpa N/mm² N/MM2", POUND / INCH**2 / 1e6: "psi PSI", POUND / INCH**2 / 1e3: "KSI", 0.1: "BAR"},
     "km/h": {1: "kph KM/H kmh KPH", 3.6: "m/s M/S", 1.609344: "mph MPH"},
+    "rpm": {1: "RPM 1/min U/min rev/min min-1"},
     "mV/V": {1: "mv/v MV/V", 1e3: "V/V", 1e-3: "µV/V"},
 }  # fmt: skip
 
@@ -30,7 +31,9 @@ def test_spellings(target):
     assert found == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("source, target", [("mn", "N"), ("Mn", "N"), ("MNM", "N.m"), ("tons", "kN"), ("MV", "V")])
+@pytest.mark.parametrize(
+    "source, target", [("mn", "N"), ("Mn", "N"), ("MNM", "N.m"), ("tons", "kN"), ("MV", "V"), ("MA", "A")]
+)
 def test_a_spelling_with_two_readings_is_asked_about(source, target):
     with pytest.raises(InputError, match=f"the unit '{source}' may mean .* or "):
         conversion_factor(source, target)
