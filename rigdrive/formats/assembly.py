@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rigdrive.errors import InputError, concerning, quoted, warn
-from rigdrive.formats.clocks import obeying
 from rigdrive.formats.fills import bridge_gaps, is_all_fill, with_fills_as_gaps
 from rigdrive.formats.limits import require_channel_count, require_room_for
 from rigdrive.formats.options import SECONDS_PER, ReadOptions
 from rigdrive.formats.raw import RawChannel
 from rigdrive.formats.selection import pick_channels, usable_names
+from rigdrive.formats.time_options import obeying, warn_of_unnamed_time
 from rigdrive.formats.timing import analyse_time, even_rows_advice, without_clock_digits
 from rigdrive.signals.history import Array, require_finite, same_rate
 from rigdrive.signals.resampling import resampled
@@ -31,6 +31,8 @@ def assemble(channels: Sequence[RawChannel], options: ReadOptions, source: str) 
     chosen = _chosen(obeying(channels, options), options, source)
     groups: dict[object, list[RawChannel]] = defaultdict(list)
     for channel in chosen:
+        if options.rate and channel.rate is None and channel.time is None and not options.ignores_time:
+            warn_of_unnamed_time(channel, source)
         groups[id(channel.time), channel.rate, channel.start, len(np.asarray(channel.values))].append(channel)
     blocks = [_on_even_time(group, options, source, len(groups) > 1) for group in groups.values()]
     blocks = _on_common_time(blocks, options, source)

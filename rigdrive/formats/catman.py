@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from rigdrive.errors import InputError
-from rigdrive.formats.clocks import is_plain_time, timed_by
+from rigdrive.formats.axes import is_plain_time, timed_by
 from rigdrive.formats.decoding import decode_label
 from rigdrive.formats.format import Format, Head
 from rigdrive.formats.limits import MAX_HEADER_BYTES, require_channel_count, require_room_for

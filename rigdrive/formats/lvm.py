@@ -10,17 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from rigdrive.errors import InputError, warn
-from rigdrive.formats.clocks import timed_by
+from rigdrive.formats.axes import timed_by
+from rigdrive.formats.clocks import by_step_or_time_channel
 from rigdrive.formats.format import Format
 from rigdrive.formats.limits import require_channel_count
 from rigdrive.formats.options import ReadOptions
 from rigdrive.formats.raw import RawChannel, accept_cut, numeric, over_other_axis, stepped
 from rigdrive.formats.text import text_lines
-from rigdrive.formats.text_cells import parse_number
+from rigdrive.formats.text_cells import ends_in_cut_number, parse_number
 from rigdrive.signals.history import Array
 
 _AXIS = "X_Value"
-_COARSE = 1e-3
+_COARSE = 3e-4
 
 
 @dataclass
@@ -67,8 +68,8 @@ class _File:
     def columns(self, segment: _Segment, wanted: list[int]) -> dict[int, Array]:
         rows, width = [self.lines[index].split(self.separator) for index in segment.rows], max(wanted) + 1
         is_last = segment is self.segments[-1] and segment.rows[-1] == len(self.lines) - 1
-        if is_last and len(rows[-1]) < min(width, len(rows[max(len(rows) - 2, 0)])):
-            accept_cut(self.options, self.path, f"its last row (line {len(self.lines)}) lacks cells")
+        if is_last and (len(rows[-1]) < min(width, len(rows[max(len(rows) - 2, 0)])) or ends_in_cut_number(self.lines)):
+            accept_cut(self.options, self.path, f"its last row (line {len(self.lines)}) is incomplete")
             rows.pop()
         return {column: self._column(segment, rows, column) for column in wanted}
 
@@ -113,7 +114,15 @@ def _read(path: Path, options: ReadOptions) -> list[RawChannel]:
     short = [n for n in places if len(tables[-1][n]) < file.number(last, "Samples", _described_at(first, n, axes[n]))]
     if short:
         accept_cut(options, path, f"'{names[short[0]]}' has fewer samples than its header says")
-    return [_channel(file, tables, place, axes[place]) for place in places]
+    channels = [_channel(file, tables, place, axes[place]) for place in places]
+    if all(channel.time is None for channel in channels):
+        channels = by_step_or_time_channel(channels, options, str(path))
+    if file.number(first, "Delta_X", 1) == 1 and not options.time_column and not any(c.is_clock for c in channels):
+        warn(
+            f"{path}: its step is 1 s, which LabVIEW also writes for none; "
+            "if that is wrong, add --time-column none --rate HZ"
+        )
+    return channels
 
 
 def _described_at(segment: _Segment, column: int, axis: int) -> int:
@@ -131,7 +140,7 @@ def _unrounded(rate: float, printed: str, file: _File) -> float:
 
     if file.options.rate and fits(file.options.rate):
         return file.options.rate
-    binary = [2.0 ** round(math.log2(rate / tens)) * tens for tens in (1, 0.1, 100, 1000)]
+    binary = [2.0 ** round(math.log2(rate / tens)) * tens for tens in (1, 0.1, 10, 100, 1000)]
     exact = [rate] if float(f"{rate:.3g}") == rate else []
     found = list(dict.fromkeys(filter(fits, [*exact, *binary])))
     chosen = found[0] if found else next(filter(fits, (float(f"{rate:.{digits}g}") for digits in range(1, 18))))

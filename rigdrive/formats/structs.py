@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rigdrive.formats.clocks import timed_by
+from rigdrive.formats.axes import timed_by
 from rigdrive.formats.limits import require_channel_count
 from rigdrive.formats.raw import RawChannel, numeric, over_other_axis, stepped
 from rigdrive.formats.timing import time_unit_of

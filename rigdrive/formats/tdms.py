@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from rigdrive.errors import import_extra
-from rigdrive.formats.clocks import attach_time, is_plain_time
+from rigdrive.formats.clocks import by_step_or_time_channel
 from rigdrive.formats.decoding import decode_label
 from rigdrive.formats.format import Format, foreign_parser, logged_by, relay, starts_with
-from rigdrive.formats.options import SECONDS_PER, ReadOptions
+from rigdrive.formats.options import ReadOptions
 from rigdrive.formats.raw import RawChannel, accept_cut, numeric, over_other_axis, stepped
 
 _CUT, _CUT_CHUNK, _UNDECODED = "Last segment", "Data size", "Error decoding string"
@@ -36,7 +36,7 @@ def _read(path: Path, options: ReadOptions) -> list[RawChannel]:
         channels = []
         for group in file.groups():
             columns = [_channel(channel, origin, labels, remarks) for channel in group.channels()]
-            for column in _timed(_of_one_length(columns) if is_cut else columns, options, str(path)):
+            for column in by_step_or_time_channel(_of_one_length(columns) if is_cut else columns, options, str(path)):
                 is_repeated = uses[column.name] > 1
                 channels.append(replace(column, name=f"{group.name}/{column.name}") if is_repeated else column)
     return channels
@@ -87,32 +87,6 @@ def _of_one_length(columns: list[RawChannel]) -> list[RawChannel]:
         replace(c, values=c.values[: min(n for rate, n in lengths if rate == c.rate)]) if c.values is not None else c
         for c in columns
     ]
-
-
-def _timed(columns: list[RawChannel], options: ReadOptions, source: str) -> list[RawChannel]:
-    """A time channel counts where there is no step, or only one of 1 s. One that contradicts a step is a fault."""
-    if not columns or (all(c.rate for c in columns) and not any(map(is_plain_time, columns))):
-        return columns
-    timed = attach_time(columns, options, source, named=True)
-    if options.time_column or len(timed) < len(columns):
-        return timed
-    return [_by_step_or_clock(own, clocked) for own, clocked in zip(columns, timed, strict=True)]
-
-
-def _by_step_or_clock(own: RawChannel, clocked: RawChannel) -> RawChannel:
-    if not own.rate or (own.rate == 1 and clocked.time is not None):
-        return clocked
-    rate, own = own.rate, replace(own, is_clock=clocked.is_clock)
-    if clocked.time is None or len(clocked.time) < 2:
-        return own
-    seconds = float(clocked.time[-1] - clocked.time[0]) * SECONDS_PER[clocked.time_unit or "s"]
-    if clocked.time_unit is None or abs(seconds * rate / (len(clocked.time) - 1) - 1) < 0.01:
-        return own
-    fault = (
-        f"channel '{own.name}' states {rate:g} Hz, which its time channel '{clocked.clock}' contradicts; follow "
-        f'that one with --time-column "{clocked.clock}"'
-    )
-    return replace(own, fault=own.fault or fault)
 
 
 FORMAT = Format("TDMS", starts_with(b"TDSm"), _read, (".tdms",))

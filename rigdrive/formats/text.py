@@ -1,7 +1,5 @@
 """Tables of text, as loggers and spreadsheets save them."""
 
-import csv
-import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,10 +9,10 @@ import numpy as np
 
 from rigdrive.errors import InputError, warn
 from rigdrive.formats.clocks import attach_time
+from rigdrive.formats.csv_write import PROVENANCE, read_provenance, write_csv
 from rigdrive.formats.decoding import decode_text
 from rigdrive.formats.format import Format
-from rigdrive.formats.limits import MAX_HEADER_BYTES
-from rigdrive.formats.options import ReadOptions, WriteOptions
+from rigdrive.formats.options import ReadOptions
 from rigdrive.formats.raw import RawChannel
 from rigdrive.formats.text_cells import (
     CLOCK,
@@ -25,23 +23,20 @@ from rigdrive.formats.text_cells import (
     WHITESPACE,
     clock_seconds,
     decimal_mark,
+    ends_in_cut_number,
     kind_of,
     parse_number,
     split_cells,
 )
 from rigdrive.formats.text_layout import Layout, find_layout, fit_of, is_filler
 from rigdrive.formats.timing import is_ruler, looks_like_time
-from rigdrive.signals.history import Array, Provenance, TimeHistory
-from rigdrive.storage import provenance_from, to_json
-from rigdrive.tables import excel_ready, spreadsheet_text
+from rigdrive.signals.history import Array
 
 _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\ufeff": "", "\u200b": ""}
 _DECIMAL_SAMPLE_ROWS = 2000
 _LONGEST_FOOTER = 50
-_WRITE_ROWS = 20_000
 _COUNT_LINES = 10
 _LONGEST_HEADER_IN_DATA = 5
-_PROVENANCE = "# rigdrive provenance: "
 
 
 def text_lines(path: Path, encoding: str | None) -> list[str]:
@@ -57,17 +52,9 @@ def text_lines(path: Path, encoding: str | None) -> list[str]:
 
 def _read(path: Path, options: ReadOptions) -> list[RawChannel]:
     lines = text_lines(path, options.encoding)
-    if lines[0].lstrip('"').startswith(_PROVENANCE):
+    if lines[0].lstrip('"').startswith(PROVENANCE):
         lines[0] = ""
     return table_channels(lines, options, str(path))
-
-
-def _read_provenance(path: Path) -> Provenance:
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        line = file.readline(MAX_HEADER_BYTES)
-    if not line.startswith(f'"{_PROVENANCE}'):
-        return ()
-    return provenance_from(line.strip(" ,;\t\r\n")[1:-1].removeprefix(_PROVENANCE).replace('""', '"'), path)
 
 
 def table_channels(lines: list[str], options: ReadOptions, source: str) -> list[RawChannel]:
@@ -140,7 +127,8 @@ class TextTable:
     def of(cls, lines: list[str], options: ReadOptions, source: str) -> "TextTable":
         if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE)):
             options, lines = replace(options, separator=options.separator or declared[1]), ["", *lines[1:]]
-        lines = [line if line.isascii() else _plain_signs(line) for line in lines]
+        if not all(map(str.isascii, lines)):
+            lines = [line if line.isascii() else _plain_signs(line) for line in lines]
         layout = find_layout(lines, options, source)
         end = _end_of_data(lines, layout, options, source)
         body, numbers = lines[layout.first_line : end], range(layout.first_line + 1, end + 1)
@@ -227,10 +215,12 @@ def _end_of_data(lines: list[str], layout: Layout, options: ReadOptions, source:
             f"{source}: the text from line {footer[-1]} on ('{lines[footer[-1] - 1][:40]}') is no data and is left out"
         )
     cells = split_cells(lines[end - 1], layout.separator)
-    if len(cells) < _needed_cells(layout) and end > layout.first_line + 1:
+    lacks_cells = len(cells) < _needed_cells(layout) and end > layout.first_line + 1
+    if lacks_cells or (end == len(lines) and ends_in_cut_number(lines)):
+        how = f"has {len(cells)} of {_needed_cells(layout)} cells" if lacks_cells else "ends within a number"
         if not options.allow_truncated:
             raise InputError(
-                f"it is cut short, as its last row (line {end}) has {len(cells)} of {_needed_cells(layout)} cells; "
+                f"it is cut short, as its last row (line {end}) {how}; "
                 "copy it again, or drop that row with --allow-truncated"
             )
         warn(f"{source}: it is cut short; its last row (line {end}) is left out")
@@ -304,27 +294,4 @@ def _read_cell_by_cell(
     return values, faults
 
 
-def _write(history: TimeHistory, path: Path, options: WriteOptions) -> None:
-    """One header row, the time first, and every number with the digits that give it back exactly."""
-    header = io.StringIO()
-    if options.provenance:
-        # In one quoted cell, no part of it can start a formula.
-        csv.writer(header, lineterminator="\n", quoting=csv.QUOTE_ALL).writerow(
-            [_PROVENANCE + to_json(history.provenance, indent=None)]
-        )
-    headings = [
-        f"{name} [{unit}]" if unit or name.endswith(("]", ")")) or " / " in name else name
-        for name, unit in zip(history.names, history.units, strict=True)
-    ]
-    csv.writer(header, lineterminator="\n").writerow(
-        ["time [s]", *(spreadsheet_text(" ".join(h.splitlines())) for h in headings)]
-    )
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(excel_ready(header.getvalue()))
-        for start in range(0, history.samples, _WRITE_ROWS):
-            block = history.data[:, start : start + _WRITE_ROWS]
-            time = np.arange(start, start + block.shape[1]) / history.sample_rate
-            file.writelines(",".join(map(repr, row)) + "\n" for row in np.vstack([time, block]).T.tolist())
-
-
-FORMAT = Format("text", lambda _: False, _read, write=_write, written_as=(".csv",), provenance=_read_provenance)
+FORMAT = Format("text", lambda _: False, _read, write=write_csv, written_as=(".csv",), provenance=read_provenance)

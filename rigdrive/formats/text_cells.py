@@ -14,11 +14,12 @@ WHITESPACE = " "
 NUMBER, CLOCK, DATE, MISSING, TEXT = "number", "clock", "date", "missing", "text"
 
 _NUMBER = re.compile(r"[+-]?(\d{1,3}([ ']\d{3})+([.,]\d*)?|\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_PLAIN_NUMBER = re.compile(r"-?\d+([.,]\d+)?", re.ASCII)
 _NEGATIVE = re.compile(r"\( ?([.,]?\d[\d.,' eE+-]*?) ?\)|([.,]?\d[\d.,' ]*(?:[eE][+-]?\d+)?) ?[-−]|−(.+)", re.ASCII)
 _MISSING = re.compile(r"|-+|[+-]?(nan|inf|infinity)|n/?a|#n/a|#nv|null|none", re.IGNORECASE)
 _DAY = r"\d{1,4}[-./](?:\d{1,2}|[A-Za-z]{3})[-./]\d{1,4}"
 _CLOCK = re.compile(
-    rf"(?:(?P<day>{_DAY})[T _-]+)?(?:(?P<hour>\d{{1,4}}):)?(?P<minute>\d{{1,2}}):(?P<second>\d\d(?:[.,]\d+)?)"
+    rf"(?:(?P<day>{_DAY})[T _-]+)?(?:(?P<hour>\d{{1,4}}):)?(?P<minute>\d{{1,2}}):(?P<second>\d\d(?:[.,]\d+|:\d{{3}})?)"
     r" ?(?P<half>[AaPp][Mm])? ?(?P<zone>Z|UTC|[+-]\d\d:?\d\d)?",
     re.ASCII,
 )
@@ -32,6 +33,7 @@ _MONTHS = (
     ("nov",), ("dec", "dez", "déc", "dic"),
 )  # fmt: skip
 LONGEST_CELL = 60
+_ROWS_THAT_SHOW_DECIMALS = 40
 
 
 def split_cells(line: str, separator: str) -> list[str]:
@@ -49,6 +51,17 @@ def with_plain_sign(cell: str) -> str:
     """Spreadsheets also write a negative number as (1.5) or 1.5-."""
     match = _NEGATIVE.fullmatch(cell)
     return f"-{match[1] or match[2] or match[3]}" if match else cell
+
+
+def ends_in_cut_number(lines: Sequence[str]) -> bool:
+    """Whether a text has no line end after its last number, and that has fewer decimals than all those above it."""
+    endings = [re.search(r"[.,](\d*)([eE][+-]?\d*)?$", line) for line in lines[-_ROWS_THAT_SHOW_DECIMALS - 1 : -1]]
+    sizes = {len(ending[0]) if ending else 0 for ending in endings}
+    if len(endings) < _ROWS_THAT_SHOW_DECIMALS or len(sizes) > 1 or not re.search(r"[\d.,eE+-]$", lines[-1]):
+        return False
+    marks = [len(re.findall(r"[.,]", line)) for line in lines[-2:]]
+    own = re.search(r"[.,](\d*)([eE][+-]?\d*)?$", lines[-1])
+    return min(sizes) > 2 and marks[0] > 0 and (not own or marks[1] < marks[0] or len(own[0]) < min(sizes))
 
 
 def _with_plain_date(cell: str) -> str:
@@ -74,6 +87,8 @@ def _month(word: str) -> int | None:
 def kind_of(cell: str) -> str:
     if len(cell) > LONGEST_CELL:
         return TEXT
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return NUMBER
     cell = _with_plain_date(with_plain_sign(cell))
     if re.fullmatch(_DAY, cell) and not _GROUPED["."].fullmatch(cell):
         return DATE
@@ -138,7 +153,7 @@ def clock_seconds(cells: Sequence[str] | Array) -> Array:
             minutes = 60 * hour + int(match["minute"])
             if (zone := match["zone"] or "Z")[0] in "+-":
                 minutes -= int(zone[0] + "1") * (60 * int(zone[1:3]) + int(zone[-2:]))
-            seconds[row] = 60 * minutes + float(match["second"].replace(",", "."))
+            seconds[row] = 60 * minutes + float(re.sub("[,:]", ".", match["second"]))
     if any(days):
         numbers = _day_numbers([day for day in dict.fromkeys(days) if day])
         seconds += _DAY_SECONDS * np.array([numbers.get(day or "", np.nan) for day in days])

@@ -57,6 +57,9 @@ def named_as_time(name: str, unit: str) -> tuple[bool, str | None]:
     """Whether the labels say that this column is the time, and in which unit. The name may end in that unit."""
     match, others = _TIME_NAME.fullmatch(name.strip()), words_beside_time(name)
     in_name = others[-1] if others and time_unit_of(others[-1]) else ""
+    if others and re.fullmatch(r"\d\d+", "".join(others[-2:-1])):
+        # That may be a multiple, as in "Time (10 ms)".
+        in_name = ""
     stated = unit or (match and (match["unit"] or match["bare"])) or in_name
     if time_unit_of(stated):
         return bool(match or in_name or re.search(r"time|zeit", name, re.IGNORECASE)), time_unit_of(stated)

@@ -43,6 +43,7 @@ REFUSED = {
         "Force;b\n" + rows((FORCE / 2).round(3), ["1"] * 200, separator=";").replace(".", ",")
     ),
     "cut row": text("time,Force,b\n" + rows(TIME, FORCE, TRAVEL)[:-9]),
+    "cut number": text(HEAD + rows(TIME, FORCE)[:-7]),
     "settings above the rows": text("7 2\n" + rows(1000 * TIME, FORCE, separator=" ")),
     "two tables": text(HEAD + rows(TIME, FORCE) + "a,b,c\n" + rows(TIME[:20], TRAVEL[:20], TRAVEL[:20])),
     "two clocks": text("time,Force,time,Travel\n" + rows(TIME, FORCE, 2 * TIME, TRAVEL)),

@@ -88,6 +88,10 @@ NO_LOAD = {
         heading: f"{heading},Force\n" + rows(1000 * TIME, FORCE)
         for heading in ("TimeMs", "Time-ms", "Logger Time ms", "Zeit [Millisekunden]", "time [milliseconds since 2020]")
     },
+    "ms after a colon": "When,Force\n" + rows([f"01/02/2020 10:00:{t:06.3f}".replace(".", ":") for t in TIME], FORCE),
+    "LVM default step": loggers.lvm(step="1.000000").split("X_Value")[0].replace("\tmm", "\ts")
+    + "X_Value\tForce\tTime\n"
+    + rows([""] * 200, FORCE, TIME, separator="\t"),
     "Simulink": mat(tout=TIME, Force=FORCE),
     "numbered header": '"Time","Force"\n"sec","N"\n"","1"\n\n' + rows(TIME, FORCE),
     **{
@@ -157,7 +161,23 @@ def test_a_word_for_time_over_other_values_is_a_channel(read, name, values):
 
 
 def test_beside_a_rate_a_rising_temperature_is_no_time(read):
-    assert read(mat(T=20 + TIME, Force=FORCE, fs=1000)).sample_rate == 1000
+    found = read(mat(T=20 + TIME, Force=FORCE, fs=1000))
+    assert (found.names, found.sample_rate) == (("T", "Force"), 1000)
+
+
+def test_pairs_of_columns_without_a_header(read, quietly):
+    found = read(rows(TIME, FORCE, 2 * TIME, TRAVEL), channels=["channel_2"])
+    assert found.sample_rate == 50 and np.array_equal(found.data[0], TRAVEL)
+
+
+def test_a_vector_that_may_be_the_time_is_named(read):
+    with pytest.warns(RigdriveWarning, match="'x' climbs evenly like a time"):
+        read(mat(x=TIME, y=FORCE), rate=200)
+
+
+def test_operating_hours_are_no_clock_of_their_own(read):
+    content = "Time [s],Force,Engine [h],Travel\n" + rows(TIME, FORCE, 1200 + TIME / 3600, TRAVEL, form="{:.9f}")
+    assert read(content).names == ("Force", "Travel")
 
 
 def test_a_rate_that_the_files_own_time_contradicts_is_named(read):
@@ -169,9 +189,10 @@ def test_a_ramp_in_the_first_column_can_be_kept(read):
     assert read("Stroke,Force\n" + rows(2 * TIME, FORCE), rate=100, time_column="none").names == ("Stroke", "Force")
 
 
-def test_a_time_in_an_unknown_unit_is_asked_about(read):
-    with pytest.raises(InputError, match="'ticks', is not known; give it with --time-unit"):
-        read("Time [ticks],Force\n" + rows(TIME, FORCE), rate=100)
+@pytest.mark.parametrize("heading", ["Time [ticks]", "Time (x10 ms)"])
+def test_a_time_in_an_unknown_unit_is_asked_about(read, heading):
+    with pytest.raises(InputError, match="is not known; give it with --time-unit"):
+        read(f"{heading},Force\n" + rows(TIME, FORCE), rate=100)
 
 
 def test_a_further_time_can_be_asked_for_by_name(read):
@@ -200,7 +221,7 @@ WITH_OWN_RATE = {
     "a.tdms": tdms([(n, v, {"wf_increment": 0.01}) for n, v in (("Force", FORCE), ("Slow", 2 * TIME))]),
     "a.mf4": loggers.mdf({"samples": FORCE, "name": "Force"}, {"samples": 2 * TIME, "name": "Slow"}),
     "a.uff": loggers.uff() + loggers.uff(2 * TIME, "Slow", "NONE"),
-    "a.lvm": loggers.lvm().replace("Travel", "Slow").replace("mm", "").split("Comment\n")[0]
+    "a.lvm": loggers.lvm().replace("Travel", "Slow").replace("\tmm", "\t").split("Comment\n")[0]
     + "\n"
     + rows([""] * 200, FORCE, 2 * TIME, separator="\t"),
     "a.rsp": ours,
