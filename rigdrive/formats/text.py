@@ -36,6 +36,7 @@ _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019
 _DECIMAL_SAMPLE_ROWS = 2000
 _LONGEST_FOOTER = 50
 _COUNT_LINES = 10
+_CELLS_WORTH_COMPILING = 5_000_000
 _LONGEST_HEADER_IN_DATA = 5
 
 
@@ -240,7 +241,13 @@ def _decimal(body: Sequence[str], layout: Layout) -> str:
 
 
 def _read_quickly(body: list[str], layout: Layout, decimal: str) -> dict[int, Array] | None:
-    """numpy's parser, for tables without a blemish. None sends the table to the reader that can name the cell."""
+    """The quick parsers, for tables without a blemish. None sends the table to the reader that can name the cell."""
+    is_large = len(body) * len(layout.kinds) >= _CELLS_WORTH_COMPILING
+    if is_large and set(layout.kinds) == {NUMBER} and decimal != layout.separator:
+        from rigdrive.formats.plain_numbers import read_plain
+
+        if (plain := read_plain(body, len(layout.kinds), layout.separator, decimal)) is not None:
+            return dict(enumerate(plain))
     if decimal == ",":
         if layout.separator == "," or (CLOCK not in layout.kinds and any("." in line for line in body)):
             return None

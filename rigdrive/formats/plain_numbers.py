@@ -1,0 +1,76 @@
+"""A compiled reader for large tables of plain decimal numbers. It gives up on anything else.
+
+A whole number under 2**53 and a power of ten up to 1e22 are both exact, so one product or quotient of the two is the
+correctly rounded value, as from Python's own `float`. Callers import this where they need it, as numba loads slowly.
+"""
+
+import numpy as np
+from numba import njit
+
+from rigdrive.parallel import parallel_map
+from rigdrive.signals.history import Array
+
+_ROWS_AT_ONCE = 50_000
+_POWERS = np.array([float(10**power) for power in range(23)])
+_LARGEST_WHOLE = 2**53
+_ZERO, _NINE, _PLUS, _MINUS, _SPACE, _NEWLINE, _E, _LOWER_CASE = b"09+- \ne "
+
+
+def read_plain(rows: list[str], width: int, separator: str, decimal: str) -> Array | None:
+    """The table as (columns, rows), or None unless every cell is a plain number."""
+    if not separator.isascii():
+        return None
+    table = np.empty((width, len(rows)))
+
+    def read_part(first: int) -> bool:
+        part = rows[first : first + _ROWS_AT_ONCE]
+        text = np.frombuffer("\n".join([*part, ""]).encode(), np.uint8)
+        return bool(_parse(text, ord(separator), ord(decimal), table, first, len(part)))
+
+    # A table of another kind shows in its first part, which spares the others.
+    if read_part(0) and all(parallel_map(read_part, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE))):
+        return table
+    return None
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _digits(text: Array, at: int, whole: int) -> tuple[int, int]:
+    """Where the digits from `at` end, and `whole` with them appended. Once it is too large, it stays so."""
+    while _ZERO <= text[at] <= _NINE:
+        whole = min(10 * whole + (int(text[at]) - _ZERO), _LARGEST_WHOLE)
+        at += 1
+    return at, whole
+
+
+@njit(cache=True, nogil=True)
+def _parse(text: Array, separator: int, decimal: int, table: Array, first: int, rows: int) -> bool:
+    """Each row of `text` ends in a newline, at which every loop here stops."""
+    at, width = 0, len(table)
+    for row in range(first, first + rows):
+        for column in range(width):
+            while text[at] == _SPACE:
+                at += 1
+            sign = -1.0 if text[at] == _MINUS else 1.0
+            start = at + (text[at] == _MINUS or text[at] == _PLUS)
+            at, whole = _digits(text, start, 0)
+            if at == start:
+                return False
+            power = 0
+            if text[at] == decimal:
+                start = at + 1
+                at, whole = _digits(text, start, whole)
+                power = start - at
+            if text[at] | _LOWER_CASE == _E:
+                is_negative = text[at + 1] == _MINUS
+                start = at + 1 + (is_negative or text[at + 1] == _PLUS)
+                at, exponent = _digits(text, start, 0)
+                if at == start:
+                    return False
+                power += -exponent if is_negative else exponent
+            if whole == _LARGEST_WHOLE or abs(power) >= len(_POWERS):
+                return False
+            if text[at] != (separator if column < width - 1 else _NEWLINE):
+                return False
+            table[column, row] = sign * (whole * _POWERS[power] if power >= 0 else whole / _POWERS[-power])
+            at += 1
+    return True
